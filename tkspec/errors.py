@@ -1,0 +1,127 @@
+"""Errors that a user can act on: where, why, and what to type instead."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+_SHOWN_PROBLEMS = 50
+_SHOWN_COLUMNS = 100
+
+
+@dataclass(frozen=True)
+class Location:
+    """A stretch of one line in a user's file. Lines and columns count from 1; 0 means unknown."""
+
+    file: str
+    line: int = 0
+    column: int = 0
+    width: int = 1
+    text: str = field(default="", repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return ":".join([self.file, *(str(number) for number in (self.line, self.column) if number)])
+
+    def excerpt(self) -> list[str]:
+        """The line as the user wrote it, with the stretch underlined."""
+        if not self.line or not self.text.strip():
+            return []
+        skipped = max(0, self.column - _SHOWN_COLUMNS + 20)
+        shown = "".join(c if c.isprintable() else " " for c in self.text[skipped : skipped + _SHOWN_COLUMNS])
+        lines = [f"  {self.line} | {shown.rstrip()}"]
+        if self.column:
+            indent = self.column - 1 - skipped
+            carets = "^" * max(1, min(self.width, len(shown) - indent))
+            lines.append(f"  {' ' * len(str(self.line))} | {' ' * indent}{carets}")
+        return lines
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing that is wrong, or doubtful, in the user's input."""
+
+    message: str
+    location: Location | None = None
+    fix: str = ""
+
+    def __str__(self) -> str:
+        lines = [self.message]
+        if self.location:
+            lines = [f"{self.location}: {self.message}", *self.location.excerpt()]
+        return "\n".join([*lines, f"  {self.fix}"] if self.fix else lines)
+
+
+class TkspecError(ValueError):
+    """Bad input. `problems` holds every fault that was found, in the order of the file."""
+
+    def __init__(self, message: str, location: Location | None = None, fix: str = "") -> None:
+        super().__init__(message)
+        self.problems: tuple[Problem, ...] = (Problem(message, location, fix),)
+
+    @classmethod
+    def of(cls, problems: Iterable[Problem]) -> TkspecError:
+        """One error that reports all of `problems`."""
+        ordered = sorted(dict.fromkeys(problems), key=_position)
+        error = cls(ordered[0].message)
+        error.problems = tuple(ordered)
+        return error
+
+    def __str__(self) -> str:
+        parts = [str(problem) for problem in self.problems[:_SHOWN_PROBLEMS]]
+        if len(self.problems) > _SHOWN_PROBLEMS:
+            parts.append(f"... and {len(self.problems) - _SHOWN_PROBLEMS} more")
+        return "\n".join(parts)
+
+
+def _position(problem: Problem) -> tuple[int, int]:
+    return (problem.location.line, problem.location.column) if problem.location else (0, 0)
+
+
+class Problems:
+    """Gathers faults, so that the user hears of all of them at once."""
+
+    def __init__(self) -> None:
+        self.found: list[Problem] = []
+
+    def add(self, message: str, location: Location | None = None, fix: str = "") -> None:
+        self.found.append(Problem(message, location, fix))
+
+    @contextmanager
+    def gather(self) -> Iterator[None]:
+        """Note a `TkspecError` from the body, and go on after it."""
+        try:
+            yield
+        except TkspecError as error:
+            self.found.extend(error.problems)
+
+    def raise_if_any(self) -> None:
+        if self.found:
+            raise TkspecError.of(self.found)
+
+
+@contextmanager
+def solver_errors() -> Iterator[None]:
+    """Generated modules know nothing of tkspec and raise `ValueError`: pass that on as a `TkspecError`."""
+    try:
+        yield
+    except TkspecError:
+        raise
+    except ValueError as error:
+        raise TkspecError(str(error)) from error
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A fix for an unknown name: the nearest known one, or else the choices."""
+    choices = list(known)
+    for choice in choices:
+        if choice.casefold() == name.casefold():
+            return f"Did you mean '{choice}'? Names are case-sensitive."
+    # Matching costs the product of the lengths, so a damaged file must not be able to make it slow.
+    near = [choice for choice in choices[:500] if len(choice) <= 80]
+    if close := difflib.get_close_matches(name[:80], near, n=1):
+        return f"Did you mean '{close[0]}'?"
+    if not choices:
+        return "None is declared."
+    return f"Choose from: {', '.join(choices[:12])}{', ...' if len(choices) > 12 else '.'}"
