@@ -1,0 +1,116 @@
+"""What a column's heading says: its name, its unit, and whether it is the time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+_BRACKETS = str.maketrans("（）［］", "()[]")
+_BRACKETED = re.compile(r"(.*?\S)( ?)(?:\(((?:[^()]|\([^()]*\))+)\)|\[([^\[\]]+)\])")
+_SUFFIXED = re.compile(r"(.+?)(?:, ?| in | / )(.+)")
+_LONGEST_HEADING = 200
+
+_TIME_UNITS = {
+    spelling: unit
+    for unit, spellings in {
+        "s": "s sec secs second seconds",
+        "min": "min mins minute minutes minuten",
+        "h": "h hr hrs hour hours stunde stunden heure heures hora horas",
+        "d": "d day days tag tage jour jours dia dias día días",
+        "week": "wk week weeks wochen",
+        "month": "month months",
+        "y": "y yr yrs year years jahre",
+    }.items()
+    for spelling in spellings.split()
+}
+_TIME_WORDS = {
+    "time",
+    "times",
+    "zeit",
+    "temps",
+    "tiempo",
+    "tempo",
+    "tijd",
+    "tid",
+    "czas",
+    "время",
+    "时间",
+    "時間",
+}
+_TIME_PHRASE = re.compile(
+    r"(?:sampling|sample|elapsed|exposure|nominal|actual|incubation|study) ?(?:time|day)"
+    r"|time ?points?|time (?:after|since|post) .+|days? (?:after|since|post) .+|dat|tad"
+)
+_UNIT_PART = re.compile(
+    r"[kcdmµμunpf]?(?:g|l|m|mol|bq|ci|gy|sv)|%|‰|°[cf]|pp[mbt]|dpm|cpm|ww|dw|fw|lw|bw|ar|wet|dry|lipid|weight",
+    re.IGNORECASE,
+)
+
+
+def is_unit(text: str) -> bool:
+    """Whether the text is a unit of the kind that heads a column of times or concentrations."""
+    if len(text) > _LONGEST_HEADING:
+        return False
+    parts = re.findall(r"[%‰]|°?[^\W\d_²³¹]+", text)
+    known = [bool(_UNIT_PART.fullmatch(part)) or part.casefold() in _TIME_UNITS for part in parts]
+    return bool(known) and known[0] and (all(known) or "/" in text or parts[0] == "%" or all(known[:2]))
+
+
+def bare_unit(cell: str) -> str | None:
+    """The unit in a cell of a units row: "" for none, and None if the cell is something else."""
+    text = cell.translate(_BRACKETS)
+    if text[:1] + text[-1:] in ("()", "[]"):
+        inner = text[1:-1].strip()
+        return None if re.fullmatch(r"[\d.,]{2,}", inner) else inner.strip("-–")
+    if text.casefold() in ("", "-", "–", "—", "unit", "units", "text", "none", "n/a"):
+        return ""
+    return text if is_unit(text) and (not text[0].isdigit() or text.startswith("1/")) else None
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """The name and the unit, which is "" if the heading gives none."""
+    if len(heading) > _LONGEST_HEADING:
+        return heading, ""
+    if bracketed := _BRACKETED.fullmatch(heading.translate(_BRACKETS)):
+        unit = (bracketed[3] or bracketed[4]).strip()
+        # Brackets that touch the name, as in benzo(a) or Blood(1), are usually part of it.
+        if bracketed[2] or is_unit(unit) or bracketed[1].casefold() in _TIME_WORDS:
+            return bracketed[1], unit.strip("-–")
+    if (suffixed := _SUFFIXED.fullmatch(heading)) and is_unit(suffixed[2]):
+        return suffixed[1].strip(), suffixed[2]
+    return heading, ""
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name[:_LONGEST_HEADING].casefold())
+
+
+def time_rank(name: str, unit: str = "") -> int:
+    """How surely the name means time: 3 for `time`, 2 for `day`, 1 for `t`, and 0 for any other."""
+    words = _words(name)
+    if len(words) > 1 and words[-1] in _TIME_UNITS and not _TIME_PHRASE.fullmatch(" ".join(words)):
+        words.pop()
+    phrase = " ".join(words)
+    if phrase in _TIME_WORDS:
+        return 3
+    if unit and unit.casefold() not in _TIME_UNITS:
+        return 0
+    if _TIME_PHRASE.fullmatch(phrase) or (phrase in _TIME_UNITS and len(phrase) > 2 and phrase != "min"):
+        return 2
+    return 1 if phrase == "t" else 0
+
+
+def implied_time_unit(name: str) -> str:
+    """The unit in a time column's name, such as `hours` or `time_h`."""
+    words = _words(name)
+    return _TIME_UNITS.get(words[-1]) or _TIME_UNITS.get(words[0], "")
+
+
+def same_unit(one: str, other: str) -> bool:
+    return _TIME_UNITS.get(one.casefold(), one) == _TIME_UNITS.get(other.casefold(), other)
+
+
+def time_position(cells: Sequence[str]) -> int | None:
+    """Which of a row's cells would head the time column."""
+    ranks = [time_rank(*split_unit(cell)) if cell[:1].isalpha() else 0 for cell in cells]
+    return ranks.index(max(ranks)) if any(ranks) else None

@@ -1,0 +1,225 @@
+"""Where the table lies among a file's rows: its header, its units and its body."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+from tkspec.data.delimited import SPACES, Row
+from tkspec.data.grid import Grid
+from tkspec.data.headings import bare_unit, time_position
+from tkspec.data.notation import is_date, is_missing, is_number
+from tkspec.data.notes import left_out
+from tkspec.errors import Location, TkspecError
+
+_SEARCHED_ROWS = 200
+_SEARCHED_COLUMNS = 100
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|moyenne"
+    r"|sd|se|sem|stdev|std\.? ?dev\.?|min|max|minimum|maximum|count) ?:?",
+    re.IGNORECASE,
+)
+_NAME_THE_COLUMNS = "Put a row of column names, such as time,conc, directly above the numbers."
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`body` holds the data rows alone. A header that the file lacks has line 0."""
+
+    header: Row
+    units: Row | None
+    body: Grid
+
+
+def find_layout(grid: Grid) -> Layout:
+    top = [row._replace(cells=row.cells[:_SEARCHED_COLUMNS]) for row in grid.rows[:_SEARCHED_ROWS]]
+    position = _header_with_time(top)
+    if position is None:
+        position = _widest_header(top)
+    notes = list(grid.notes)
+    units = None
+    if position is None:
+        position = start = _headerless_start(grid, top)
+        header = Row(0, ("time", "value"))
+        notes.append("the file has no header: read its two columns as time and value")
+    else:
+        header, start = grid.rows[position], position + 1
+        if start < len(grid.rows) and _is_units(grid.rows[start]):
+            units, start = grid.rows[start], start + 1
+    for index, row in enumerate(top[:position]):
+        if _numbers(row) >= 2 and _numbers(row) > _filled(row) / 2 and _filled(row) >= _filled(header) - 1:
+            raise TkspecError(
+                f"this row of numbers stands above the header in row {header.line}",
+                grid.location(index),
+                "Move it below the header, or start it with # to leave it out.",
+            )
+    notes += left_out("title row", [row.line for row in top[:position]])
+    body = _body(list(grid.rows[start:]), header, grid.separator, notes)
+    if not body:
+        raise TkspecError(
+            "there are no data rows below the header", grid.place(header), "Add the measurements."
+        )
+    return Layout(header, units, replace(grid, rows=tuple(body), notes=tuple(notes)))
+
+
+def _filled(row: Row) -> int:
+    return len(row.cells) - row.cells.count("")
+
+
+def _numbers(row: Row) -> int:
+    return sum(map(is_number, row.cells))
+
+
+def _has_digit(cell: str) -> bool:
+    return re.search(r"\d", cell) is not None
+
+
+def _is_units(row: Row) -> bool:
+    units = [bare_unit(cell) for cell in row.cells]
+    if None not in units:
+        return any(units) or not all(map(is_missing, row.cells))
+    # A unit unknown here may stand beside known ones, as long as nothing in the row is a value.
+    known = sum(map(bool, units))
+    valued = any(cell[:1].isdigit() or is_number(cell) for cell in row.cells)
+    return not valued and known >= units.count(None)
+
+
+def _header_with_time(rows: list[Row]) -> int | None:
+    """The first row that names a time above a column of values."""
+    for index, row in enumerate(rows):
+        column = time_position(row.cells) if _filled(row) >= 2 else None
+        if column is None:
+            continue
+        below = rows[index + 1 : index + 5]
+        if below and _is_units(below[0]) and not _names_time_outright(below[0]):
+            below = below[1:]
+        if not below:
+            return index
+        for other in below:
+            if time_position(other.cells) is not None and _filled(other) >= 2 and not _numbers(other):
+                break
+            # R's row names shift every cell of the body by one.
+            cells = other.cells[column : column + 1 + (len(other.cells) == len(row.cells) + 1)]
+            if any(is_number(cell) or is_date(cell) for cell in cells) and not _heads_more(rows, index):
+                return index
+    return None
+
+
+def _names_time_outright(row: Row) -> bool:
+    column = time_position(row.cells)
+    return column is not None and bare_unit(row.cells[column]) is None
+
+
+def _heads_more(rows: list[Row], index: int) -> bool:
+    """Whether the row is an export detail, such as `Time,10:32`, with the real header still to come."""
+    return any(map(_has_digit, rows[index].cells)) and any(
+        _names_time_outright(row)
+        and _filled(row) >= 2
+        and not _numbers(row)
+        and _numbers(below) >= 2
+        and all(_numbers(above) < 2 for above in rows[index + 1 : position])
+        for position, (row, below) in enumerate(zip(rows[: index + 20], rows[1:], strict=False))
+        if position > index
+    )
+
+
+def _widest_header(rows: list[Row]) -> int | None:
+    """The fullest row of names that has values below it, of those above the first row of numbers."""
+    found = []
+    for index, row in enumerate(rows):
+        if _numbers(row) >= 2 and found:
+            break
+        if (
+            _filled(row) < 2
+            or _numbers(row)
+            or all(is_missing(cell) or cell[0].isdigit() for cell in row.cells)
+        ):
+            continue
+        below = rows[index + 1 : index + 3]
+        if below and _is_units(below[0]):
+            below = below[1:]
+        if below and any(is_number(cell) or cell[:1].isdigit() for cell in below[0].cells):
+            found.append(index)
+    return max(found, key=lambda index: _filled(rows[index]), default=None)
+
+
+def _headerless_start(grid: Grid, rows: list[Row]) -> int:
+    start = next(
+        (index for index, row in enumerate(rows) if any(map(_has_digit, row.cells)) and _filled(row) > 1),
+        None,
+    )
+    if start is None:
+        raise TkspecError(
+            "found no table: it takes two or more columns, with numbers in them",
+            Location(grid.path),
+            "Separate the columns with commas, semicolons or tabs, as in time,conc.",
+        )
+    if any(rows[start].cells[2:]) or not _numbers(rows[start]):
+        raise TkspecError("the columns have no names", grid.location(start), _NAME_THE_COLUMNS)
+    return start
+
+
+def _body(rows: list[Row], header: Row, separator: str, notes: list[str]) -> list[Row]:
+    time = time_position(header.cells)
+    below: list[int] = []
+    totals: list[int] = []
+    while rows:
+        if _is_summary(rows[-1], time) or (len(totals) < 10 and _is_last_total(rows)):
+            totals.append(rows.pop().line)
+        elif _is_footnote(rows[-1], time, separator):
+            below.append(rows.pop().line)
+        else:
+            break
+    body: list[Row] = []
+    repeats: list[int] = []
+    captions: list[int] = []
+    for row in rows:
+        if row.cells[0][:1].isdigit():
+            body.append(row)
+        elif row.cells == header.cells:
+            repeats.append(row.line)
+        elif _is_summary(row, time):
+            totals.append(row.line)
+        elif _filled(row) == 1 and not _has_digit("".join(row.cells)):
+            captions.append(row.line)
+        else:
+            body.append(row)
+    notes += left_out("repeated header", repeats) + left_out("text row", captions)
+    notes += left_out("summary row", totals) + left_out("trailing note", below)
+    return body
+
+
+def _time_cell(row: Row, time: int | None) -> str:
+    return row.cells[time] if time is not None and time < len(row.cells) else ""
+
+
+def _label(row: Row) -> str:
+    return next(filter(None, row.cells))
+
+
+def _is_summary(row: Row, time: int | None) -> bool:
+    cell = _time_cell(row, time)
+    return time is not None and _SUMMARY.fullmatch(cell or _label(row)) is not None
+
+
+def _is_last_total(rows: list[Row]) -> bool:
+    """A total whose time cell holds a sum too. A series that is named `total` has other rows."""
+    label = _label(rows[-1])
+    return bool(_SUMMARY.fullmatch(label)) and sum(label in row.cells for row in rows) == 1
+
+
+def _is_footnote(row: Row, time: int | None, separator: str) -> bool:
+    if _filled(row) == 1:
+        # Not a time that lacks its value, nor a row that was typed with another separator.
+        return not is_number(_label(row)) and not re.search(
+            r"\d[;,\t|]\s?-?\d|^[\d.,]+\s+[\d.,]+$", _label(row)
+        )
+    if _has_digit(_time_cell(row, time)[:1]) and not (
+        separator == SPACES and not is_number(_time_cell(row, time))
+    ):
+        return False
+    if separator == SPACES:
+        return _numbers(row) < _filled(row) / 3
+    return not any(is_number(cell) or is_missing(cell) for cell in row.cells if cell) or _label(row).endswith(
+        ":"
+    )

@@ -1,0 +1,98 @@
+"""A long table (name, time, value) to a wide one, with a column for each name."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from tkspec import limits
+from tkspec.data.alignment import MOST_FAULTS, Heading
+from tkspec.data.columns import Column
+from tkspec.data.delimited import too_large
+from tkspec.data.grid import Grid
+from tkspec.data.notation import is_number
+from tkspec.data.notes import quoted
+from tkspec.errors import Problems
+
+_NAMES = ("name", "variable", "observable", "series", "state", "output")
+_KINDS = ("compartment", "analyte", "compound", "substance", "chemical", "tissue", "organ", "matrix")
+_VALUES = ("value", "values")
+_MEASURES = ("conc", "concentration", "amount", "activity", "result", "measurement", "observed", "dv")
+
+
+def find_long_form(body: Grid, headings: list[Heading]) -> tuple[str, str] | None:
+    """The columns of names and of values, if the table is long."""
+    known = {heading.name.casefold(): heading for heading in headings}
+    value = next((known[word] for word in _VALUES + _MEASURES if word in known), None)
+    if value is None:
+        return None
+    candidates = [known[word] for word in _NAMES + _KINDS if word in known]
+    labels = {
+        heading.name: {body.cell(index, heading.position) for index in range(len(body.rows))} - {""}
+        for heading in candidates
+    }
+    for name, found in labels.items():
+        if len(found) > 1 and (name.casefold() in _NAMES or not all(map(is_number, found))):
+            return name, value.name
+    # One label all the way down, beside a column such as `conc`, only describes a wide table.
+    if labels and value.name.casefold() in _VALUES:
+        return candidates[0].name, value.name
+    return None
+
+
+def widen(
+    body: Grid, columns: dict[str, Column], name: str, value: str, problems: Problems
+) -> dict[str, Column]:
+    """Rows merge where they agree in the time and in every other column, so each value keeps its own sd."""
+    labels, measured = columns[name].values.tolist(), columns[value]
+    unit = next((key for key in columns if key.casefold() in ("unit", "units")), None)
+    carried = {key: column for key, column in columns.items() if key not in (name, value, unit)}
+    series: dict[str, list[int]] = {}
+    for index, label in enumerate(labels):
+        series.setdefault(label, []).append(index)
+    for index in series.pop("", [])[:MOST_FAULTS]:
+        where = body.location(index, columns[name].position)
+        problems.add(f"the row has nothing in column {quoted(name)}", where, "Repeat the name in every row.")
+    for label in series.keys() & carried.keys():
+        where = body.location(series[label][0], columns[name].position)
+        problems.add(f"{quoted(label)} names both a series and a column", where, "Rename one of them.")
+    targets = _merged_rows(labels, list(carried.values()))
+    first = np.unique(targets, return_index=True)[1]
+    if len(series) > limits.DATA_COLUMNS or len(first) * len(series) > 10 * limits.DATA_CELLS:
+        raise too_large(body.path)
+    wide = {
+        key: replace(column, values=column.values[first], sources=first) for key, column in carried.items()
+    }
+    for label, indices in series.items():
+        values, sources = np.full(len(first), np.nan), first.copy()
+        values[targets[indices]] = measured.values[indices]
+        sources[targets[indices]] = indices
+        stated = _series_unit(body, label, indices, columns[unit].position, problems) if unit else ""
+        wide[label] = Column(values, stated or measured.unit, measured.position, sources)
+    return wide
+
+
+def _merged_rows(labels: list[str], carried: list[Column]) -> np.ndarray:
+    """Each long row's wide row. The nth replicate of one name meets the nth of another."""
+    # NaN is unequal to itself, and would keep apart two rows that both lack a value.
+    keys = zip(*([v if v == v else None for v in column.values.tolist()] for column in carried), strict=True)
+    seen: Counter[tuple[object, ...]] = Counter()
+    rows: dict[tuple[object, ...], int] = {}
+    targets = []
+    for label, key in zip(labels, keys, strict=True):
+        seen[label, key] += 1
+        targets.append(rows.setdefault((key, seen[label, key]), len(rows)))
+    return np.array(targets)
+
+
+def _series_unit(body: Grid, label: str, indices: list[int], position: int, problems: Problems) -> str:
+    units = {cell: index for index in reversed(indices) if (cell := body.cell(index, position))}
+    if len(units) > 1:
+        problems.add(
+            f"{quoted(label)} is given in more than one unit: {', '.join(map(quoted, sorted(units)[:5]))}",
+            body.location(max(units.values()), position),
+            "Convert its values to one unit.",
+        )
+    return next(iter(units), "")

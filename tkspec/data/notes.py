@@ -1,0 +1,35 @@
+"""The wording of notes on what a reader left out or repaired."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+_SHOWN_RANGES = 12
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def in_rows(lines: Iterable[int]) -> str:
+    """Such as "row 4" or "rows 2-5, 9"."""
+    ordered = sorted(set(lines))
+    ranges: list[list[int]] = []
+    for line in ordered:
+        if ranges and ranges[-1][1] == line - 1:
+            ranges[-1][1] = line
+        else:
+            ranges.append([line, line])
+    shown = [str(first) if first == last else f"{first}-{last}" for first, last in ranges[:_SHOWN_RANGES]]
+    return (
+        f"{'row' if len(ordered) == 1 else 'rows'} {', '.join(shown)}{', ...' * (len(ranges) > len(shown))}"
+    )
+
+
+def left_out(noun: str, lines: Sequence[int]) -> list[str]:
+    """One note on the rows, or none if there are none."""
+    return [f"left out {counted(len(lines), noun)} ({in_rows(lines)})"] if lines else []
+
+
+def quoted(text: str) -> str:
+    return f"'{text}'" if len(text) <= 40 else f"'{text[:37]}...'"
