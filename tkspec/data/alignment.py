@@ -77,9 +77,9 @@ def _ragged(layout: Layout, names: tuple[str, ...], problems: Problems) -> set[i
         ragged.add(index)
         fix = "Give every column a name, and remove stray cells."
         if split:
-            fix = "A comma inside a number splits it in two: write 1.5 for 1,5, or separate with semicolons."
+            fix = "A comma splits a number in two: write 1.5 for 1,5, or separate with semicolons."
         elif body.separator == SPACES:
-            fix = "Spaces separate the columns here: write NA in an empty cell, and quote text that has a space."
+            fix = "Spaces separate these columns: write NA in an empty cell, and quote text with spaces."
         if len(ragged) <= MOST_FAULTS:
             problems.add(
                 f"the row has {counted(len(cells), 'cell')}, but the header names {counted(named, 'column')}",
@@ -147,8 +147,9 @@ def _headings(layout: Layout, shift: int, problems: Problems) -> list[Heading]:
         if name not in found:
             found[name] = Heading(name, unit or stated, position + shift)
         elif len(problems.found) < MOST_FAULTS:
+            first = found[name].position
             problems.add(
-                f"columns {found[name].position + 1} and {position + shift + 1} are both named {quoted(name)}",
+                f"columns {first + 1} and {position + shift + 1} are both named {quoted(name)}",
                 body.place(header, position),
                 "Rename one of them. Replicates go in rows of their own.",
             )

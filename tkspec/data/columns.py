@@ -64,7 +64,9 @@ def read_numbers(
 ) -> Column:
     """The column's numbers. The rows in `ragged` have been reported already, and give NaN."""
     values = [math.nan] * len(body.rows)
-    strays, absent, unread = [], [], []
+    strays: list[int] = []
+    absent: list[int] = []
+    unread: list[int] = []
     position, notation = heading.position, body.notation
     for index, row in enumerate(body.rows):
         if index in ragged:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
 from tkspec import limits
+from tkspec.data.headings import is_unit
 from tkspec.data.notation import is_date, is_missing, is_number
 from tkspec.errors import Location, TkspecError
 
@@ -38,7 +40,9 @@ class Row(NamedTuple):
 
 def trim(cell: str) -> str:
     """The cell with each run of white space, of any kind, as one space, and none at its ends."""
-    return " ".join((cell if cell.isascii() else cell.translate(_INVISIBLE)).split())
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    return " ".join(cell.split())
 
 
 def too_large(name: str) -> TkspecError:
@@ -123,6 +127,11 @@ def _line_end(text: str, start: int) -> int:
     return len(text) if end < 0 else end
 
 
+def _is_value(cell: str) -> bool:
+    number, _, unit = cell.partition(" ")
+    return is_number(cell) or is_date(cell) or (is_number(number) and is_unit(unit) and "," not in unit)
+
+
 def _merit(sample: str, separator: str) -> float:
     """How well the separator yields whole numbers under a row of names."""
     numbers, names = 0.0, 0
@@ -130,7 +139,7 @@ def _merit(sample: str, separator: str) -> float:
         filled = [cell for cell in row.cells[:50] if cell]
         if len(row.cells) < 2 or not filled or (filled[0].startswith("#") and not is_missing(filled[0])):
             continue
-        share = sum(is_number(cell) or is_date(cell) for cell in filled) / len(filled)
+        share = sum(map(_is_value, filled)) / len(filled)
         numbers += share
         names += share < 1 and len(filled) > 1 and not any(cell[0].isdigit() for cell in filled)
     return (numbers + 0.01 * names) * (2 if names else 1) * (0.55 if separator == SPACES else 1)
@@ -138,12 +147,12 @@ def _merit(sample: str, separator: str) -> float:
 
 def _check_quotes(row: Row, separator: str, name: str) -> None:
     """A cell may hold a line break, but two stray quotes would swallow the rows between them."""
-    first, *others = row.text.split("\n", _SAMPLE_ROWS)
-    for text in others:
-        cells = text.split(None if separator == SPACES else separator, limits.DATA_COLUMNS)
-        if len(cells) >= max(2, len(row.cells)) and any(is_number(trim(cell)) for cell in cells[:-1]):
-            raise TkspecError(
-                "a quote opens here and closes only in a later row",
-                Location(name, row.line, first.rfind('"') + 1, 1, first),
-                "Remove the quote, or close it on this line.",
-            )
+    texts = row.text.split("\n", _SAMPLE_ROWS)
+    lines = [text.split(None if separator == SPACES else separator, limits.DATA_COLUMNS) for text in texts]
+    whole = [cells for cells in lines if len(cells) >= max(2, len(row.cells))]
+    if len(whole) > 1 and any(is_number(trim(cell)) for cells in whole[1:] for cell in cells):
+        raise TkspecError(
+            "a quote opens here and closes only in a later row",
+            Location(name, row.line, texts[0].rfind('"') + 1, 1, texts[0]),
+            "Remove the quote, or close it on this line.",
+        )

@@ -14,7 +14,7 @@ from tkspec.data.delimited import SPACES, Row, span, split_text
 from tkspec.data.headings import time_position
 from tkspec.data.notation import Ambiguous, Notation, is_date, is_missing, is_number
 from tkspec.data.notes import left_out, quoted
-from tkspec.data.text import decode
+from tkspec.data.text import decode, detect_encoding
 from tkspec.data.workbook import is_workbook, read_sheet
 from tkspec.errors import Location, TkspecError
 from tkspec.files import read_bytes
@@ -101,6 +101,8 @@ def read_cells(
         raise TkspecError("the file is text, and has no sheets", Location(name), "Leave out --sheet.")
     else:
         rows, separator = split_text(decode(content, name, encoding), name)
+        if not encoding and not (guess := detect_encoding(content)).startswith("utf"):
+            notes.append(f"read the text as {guess}: if names or units look wrong, give --encoding")
     rows, comments = _without_comments(rows)
     if not rows:
         raise TkspecError("the file is empty", Location(name), "Check that it was saved with its rows.")

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from tkspec.data.delimited import SPACES, Row
 from tkspec.data.grid import Grid
 from tkspec.data.headings import bare_unit, time_position
-from tkspec.data.notation import is_date, is_missing, is_number
+from tkspec.data.notation import is_missing, is_number
 from tkspec.data.notes import left_out
 from tkspec.errors import Location, TkspecError
 
@@ -100,7 +101,7 @@ def _header_with_time(rows: list[Row]) -> int | None:
                 break
             # R's row names shift every cell of the body by one.
             cells = other.cells[column : column + 1 + (len(other.cells) == len(row.cells) + 1)]
-            if any(is_number(cell) or is_date(cell) for cell in cells) and not _heads_more(rows, index):
+            if any(cell[:1].isdigit() or is_number(cell) for cell in cells) and not _heads_more(rows, index):
                 return index
     return None
 
@@ -118,14 +119,14 @@ def _heads_more(rows: list[Row], index: int) -> bool:
         and not _numbers(row)
         and _numbers(below) >= 2
         and all(_numbers(above) < 2 for above in rows[index + 1 : position])
-        for position, (row, below) in enumerate(zip(rows[: index + 20], rows[1:], strict=False))
+        for position, (row, below) in enumerate(pairwise(rows[: index + 20]))
         if position > index
     )
 
 
 def _widest_header(rows: list[Row]) -> int | None:
     """The fullest row of names that has values below it, of those above the first row of numbers."""
-    found = []
+    found: list[int] = []
     for index, row in enumerate(rows):
         if _numbers(row) >= 2 and found:
             break

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 
@@ -72,6 +73,19 @@ def widen(
         stated = _series_unit(body, label, indices, columns[unit].position, problems) if unit else ""
         wide[label] = Column(values, stated or measured.unit, measured.position, sources)
     return wide
+
+
+def alike_names(body: Grid, names: Column) -> list[str]:
+    """Notes on names that differ as little as a slip of the hand does. They may still be meant to."""
+    spellings: dict[str, str] = {}
+    notes: list[str] = []
+    labels = names.values.tolist()
+    for label in list(dict.fromkeys(labels))[: limits.DATA_COLUMNS]:
+        other = spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().strip(".,;:*"), label)
+        if other != label and len(notes) < 20:
+            line = body.rows[labels.index(label)].line
+            notes.append(f"read {quoted(other)} and {quoted(label)} (row {line}) as two different series")
+    return notes
 
 
 def _merged_rows(labels: list[str], carried: list[Column]) -> np.ndarray:

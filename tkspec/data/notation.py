@@ -17,7 +17,7 @@ _WRITTEN = re.compile(
     r"([+-]?) ?([0-9.,][0-9.,' ]{0,60}?)"
     r"(?: ?[eEdD]([+-]?[0-9]+)| ?[x×*·] ?10(?:\^([+-]?[0-9]+)|([⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)))?"
 )
-_FORTRAN = re.compile(r"([+-]?[0-9]\.[0-9]+)([+-][1-3][0-9]{2})")
+_FORTRAN = re.compile(r"([+-]?[0-9]\.[0-9]{4,})([+-][1-3][0-9]{2})")
 _UNDER = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ])\d{3}(?:\2\d{3})*)(?:\.(\d*))?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([.' ])\d{3}(?:\2\d{3})*)(?:,(\d+))?"),
@@ -63,7 +63,7 @@ def is_number(cell: str) -> bool:
 def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it."""
     text = cell if cell.isascii() else cell.translate(_ASCII)
-    # Fortran drops the E to make room for a third digit in the exponent.
+    # Fortran drops the E to make room for a third digit in the exponent. 0.5-100 is only a range.
     if fortran := _FORTRAN.fullmatch(text):
         return {".": float(f"{fortran[1]}e{fortran[2]}")}
     written = _WRITTEN.fullmatch(text)
@@ -113,6 +113,8 @@ class Notation:
             return _finite(float(cell), False)
         if isinstance(cell, Stored) or (self.mark == "." and _PLAIN.fullmatch(cell)):
             return _finite(float(cell), False)
+        if self.mark == "," and "." not in cell and _PLAIN.fullmatch(pointed := cell.replace(",", ".")):
+            return _finite(float(pointed), False)
         found = readings(cell)
         values = set(found.values())
         if len(values) < 2:

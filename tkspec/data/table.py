@@ -12,7 +12,7 @@ from tkspec.data.columns import Column, holds_labels, read_labels, read_numbers
 from tkspec.data.grid import Grid, read_cells
 from tkspec.data.headings import implied_time_unit, time_rank
 from tkspec.data.layout import Layout, find_layout
-from tkspec.data.long_form import find_long_form, widen
+from tkspec.data.long_form import alike_names, find_long_form, widen
 from tkspec.data.notation import is_missing, is_number
 from tkspec.data.notes import left_out, quoted
 from tkspec.errors import Location, Problems
@@ -52,7 +52,7 @@ def read_data(
 ) -> Table:
     """Read a wide or long table from delimited text or a workbook. A long table is returned as wide.
 
-    `sheet` (a name, or a number from 1), `decimal` ("." or ",") and `encoding` settle what the file leaves open.
+    `sheet` (a name, or a number from 1), `decimal` ("." or ",") and `encoding` settle what is ambiguous.
     """
     layout = _without_void_rows(
         find_layout(read_cells(path, sheet=sheet, decimal=decimal, encoding=encoding))
@@ -76,6 +76,7 @@ def read_data(
     if time:
         _check_times(body, time, columns[time.name], ragged, problems)
     if name and value and not ragged:
+        notes += alike_names(body, columns[name])
         columns = widen(body, columns, name, value, problems)
     problems.raise_if_any()
     units = {key: column.unit for key, column in columns.items() if column.unit}

@@ -20,6 +20,8 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _BINARY_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF-", b"\x89PNG", b"\x1f\x8b", b"\xff\xd8\xff")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+_STRAY = re.compile("[\udc80-\udcff]")
+_STRAY_AS_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SAMPLE_BYTES = 65_536
 _SAVE_AGAIN = "Save the file as UTF-8, or name its encoding, as in --encoding cp1252."
 
@@ -33,7 +35,9 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     """`content` as text, with no byte-order mark and every line end a newline. Errors cite `name`."""
     if content.startswith(_BINARY_STARTS):
         raise _binary(Location(name))
-    chosen = encoding or _marked(content) or _wide(content) or _narrow(content)
+    chosen = encoding or detect_encoding(content)
+    if chosen == "utf-8" and not encoding:
+        content = _mended(content)
     try:
         text = content.decode(chosen)
     except UnicodeDecodeError as error:
@@ -51,6 +55,16 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     if control := _CONTROL.search(text):
         raise _binary(Location(name, text.count("\n", 0, control.start()) + 1))
     return text
+
+
+def detect_encoding(content: bytes) -> str:
+    return _marked(content) or _wide(content) or _narrow(content)
+
+
+def _mended(content: bytes) -> bytes:
+    """UTF-8 in which another editor left a few Western bytes, as UTF-8 throughout."""
+    text = content.decode("utf-8", "surrogateescape")
+    return content if not _STRAY.search(text) else text.translate(_STRAY_AS_WESTERN).encode()
 
 
 def _binary(where: Location) -> TkspecError:
@@ -77,11 +91,11 @@ def _wide(content: bytes) -> str | None:
 
 
 def _narrow(content: bytes) -> str:
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return _code_page(content)
-    return "utf-8"
+    """A code page rarely forms UTF-8 by chance, so mostly valid sequences mean UTF-8."""
+    text = content.decode("utf-8", "ignore")
+    strays = len(content) - len(text.encode())
+    valid = len(text) - len(content.decode("ascii", "ignore"))
+    return "utf-8" if strays == 0 or valid > 2 * strays else _code_page(content)
 
 
 def _code_page(content: bytes) -> str:
