@@ -1,0 +1,101 @@
+"""Check that units fit their roles. A part without a unit fits anywhere."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from fractions import Fraction
+
+import sympy
+
+from tkspec.errors import Problems
+from tkspec.spec import roles
+from tkspec.spec.expressions import TIME, symbol
+from tkspec.spec.model import Model, Value
+from tkspec.spec.units import Unit
+
+_Powers = dict[str, Fraction]  # label to exponent; time is under _TIME
+_TIME = "(time)"
+
+
+def check_units(model: Model, problems: Problems) -> None:
+    known: dict[sympy.Symbol, list[_Powers]] = {TIME: [{_TIME: Fraction(1)}]}
+    known |= {symbol(p.name): [_powers(p.unit)] for p in model.parameters.values() if p.unit}
+    for name, value in model.definitions.items():
+        known[symbol(name)] = _units(value, known)
+    in_becquerel = bool(model.decay and model.decay.activity)
+    for field in roles.fields(model):
+        for powers in _units(field.value, known):
+            if fix := _misfit(powers, field.role, in_becquerel):
+                problems.add(f"{field.what} cannot have the unit {_show(powers)}", field.value.location, fix)
+    for exposure in model.exposures:
+        if isinstance(exposure.level, Value):
+            uptakes = _units(exposure.uptake, known) if exposure.uptake else [{}]
+            for uptake, level in zip(uptakes, _units(exposure.level, known), strict=False):
+                inflow = _product([uptake, level])
+                if inflow.get(_TIME) != -1 or (in_becquerel and _other_activity(inflow)):
+                    problems.add(
+                        f"the inflow of exposure {exposure.name}, uptake times level, has the unit {_show(inflow)}",
+                        (exposure.uptake or exposure.level).location,
+                        "It must be an amount per time: L/kg/d times ug/L, say, or a level in Bq/d.",
+                    )
+
+
+def _misfit(powers: _Powers, role: roles.Role, in_becquerel: bool) -> str:
+    labels = powers.keys() - {_TIME}
+    if role.time_powers and powers.get(_TIME, 0) not in role.time_powers:
+        return f"It needs a unit like {role.example}."
+    if role.pure and labels:
+        return f"It needs a unit like {role.example}. Only time is converted, so the other parts must cancel."
+    if role in (roles.FRACTION, roles.SHARE) and labels & {"%", "‰", "percent"}:
+        return "Only time is converted: write 0.3 for 30%."
+    if role is roles.AMOUNT and in_becquerel and _other_activity(powers):
+        return "With 'quantity: activity' amounts are in Bq, and only time is converted: write 1000 for 1 kBq."
+    return ""
+
+
+def _other_activity(powers: _Powers) -> bool:
+    return any(re.fullmatch(r".Bq|.?Ci", label) for label in powers)
+
+
+def _powers(unit: Unit) -> _Powers:
+    return _product([dict(unit.labels), {_TIME: unit.time_power}])
+
+
+def _product(factors: Iterable[_Powers], exponent: Fraction = Fraction(1)) -> _Powers:
+    total: _Powers = defaultdict(Fraction)
+    for factor in factors:
+        for label, power in factor.items():
+            total[label] += power * exponent
+    return {label: power for label, power in total.items() if power}
+
+
+def _units(value: Value, known: dict[sympy.Symbol, list[_Powers]]) -> list[_Powers]:
+    return [_powers(value.unit)] if value.unit else _infer(value.expression, known)
+
+
+def _infer(node: sympy.Expr, known: dict[sympy.Symbol, list[_Powers]]) -> list[_Powers]:
+    """The distinct units among the terms of `node`, as far as they are known."""
+    if node.is_Symbol:
+        return known.get(node, [])
+    if node.is_Pow and node.exp.is_Rational:
+        return [_product([base], Fraction(node.exp.p, node.exp.q)) for base in _infer(node.base, known)]
+    if node.is_Mul:
+        # Any other number may be a rate or a conversion factor, with a unit of its own.
+        factors = [[{}] if part in (-1, sympy.log(2)) else _infer(part, known) for part in node.args]
+        return [_product(factor[0] for factor in factors)] if all(len(factor) == 1 for factor in factors) else []
+    if node.is_Piecewise:
+        parts = [piece.expr for piece in node.args]
+    else:
+        parts = list(node.args) if isinstance(node, sympy.Add | sympy.Min | sympy.Max | sympy.Abs) else []
+    found = [powers for part in parts for powers in _infer(part, known)]
+    return list({frozenset(powers.items()): powers for powers in found}.values())[:4]
+
+
+def _show(powers: _Powers) -> str:
+    def side(sign: int) -> list[str]:
+        chosen = [(label.strip("()"), sign * power) for label, power in powers.items() if sign * power > 0]
+        return [label if power == 1 else f"{label}^{float(power):g}" for label, power in chosen]
+
+    return "/".join(["*".join(side(1)) or "1", *side(-1)])

@@ -1,0 +1,228 @@
+"""A model as its author wrote it: frozen, checked, and with every part's place in the file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+
+import sympy
+
+from tkspec.errors import Location, Problem
+from tkspec.spec.evaluation import evaluate
+from tkspec.spec.expressions import symbol
+from tkspec.spec.units import Unit
+
+
+@dataclass(frozen=True)
+class Value:
+    """What stands in one numeric field. A quantity is already converted, and remembers its `unit`."""
+
+    expression: sympy.Expr
+    location: Location
+    text: str = ""
+    unit: Unit | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distribution:
+    """`arguments` holds what the file gave; the centre and the bounds default to the parameter's own."""
+
+    kind: str
+    arguments: Mapping[str, float]
+    location: Location
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter:
+    """`value` is in the parameter's own unit; times `scale`, it is in terms of the model's time unit."""
+
+    name: str
+    value: float
+    location: Location  # of the value
+    unit: Unit | None = None
+    scale: Fraction = Fraction(1)
+    minimum: float | None = None
+    maximum: float | None = None
+    fixed: bool = False
+    description: str = ""
+    distribution: Distribution | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compartment:
+    name: str
+    location: Location
+    initial: Value | None = None
+    size: Value | None = None
+    commitment: Value | None = None
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Share:
+    """One destination of a flow, an intake or a decay. Without a fraction, it receives everything."""
+
+    name: str
+    location: Location
+    fraction: Value | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow:
+    """Exactly one of `rate`, `half_life` and `flux` is set."""
+
+    source: str
+    location: Location
+    targets: tuple[Share, ...] = ()
+    rate: Value | None = None
+    half_life: Value | None = None
+    flux: Value | None = None
+    yields: Value | None = None
+    name: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series:
+    times: tuple[Value, ...]
+    values: tuple[Value, ...]
+    linear: bool
+    location: Location
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exposure:
+    name: str
+    location: Location
+    targets: tuple[Share, ...]
+    level: Value | Series
+    uptake: Value | None = None
+    start: Value | None = None
+    until: Value | None = None
+    every: Value | None = None
+    count: Value | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dose:
+    location: Location
+    targets: tuple[Share, ...]
+    amount: Value
+    at: Value | None = None
+    over: Value | None = None
+    every: Value | None = None
+    count: Value | None = None
+    steady_state: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metabolite:
+    """The state itself is a `Compartment`; its formation and its elimination are two flows."""
+
+    state: Compartment
+    formation: Flow
+    elimination: Flow | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nuclide:
+    """A member of the decay chain. `places` names every compartment that it can be in."""
+
+    name: str
+    location: Location
+    places: tuple[str, ...]
+    half_life: Value | None = None
+    constant: Value | None = None
+    energy: Value | None = None
+    branches: tuple[Share, ...] = ()
+    flows: tuple[Flow, ...] = ()  # a daughter's own, or else those that it inherits
+    compartments: tuple[Compartment, ...] = ()
+    born_in: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decay:
+    """`chain[0]` is the nuclide that the model describes. It has no name unless the file has a `chain`."""
+
+    chain: tuple[Nuclide, ...]
+    activity: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variable:
+    """An extra state with its own equation."""
+
+    name: str
+    location: Location
+    derivative: Value
+    initial: Value | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transfer:
+    source: str
+    target: str
+    coefficient: Value
+    location: Location
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Model:
+    """Get one from `tkspec.load` or `tkspec.loads`."""
+
+    text: str
+    file: str  # what messages call it
+    path: Path | None
+    name: str
+    description: str
+    source: str
+    time_unit: Unit
+    times: tuple[float, ...]  # empty if the file gives no default grid
+    parameters: Mapping[str, Parameter]
+    compartments: tuple[Compartment, ...]
+    flows: tuple[Flow, ...]
+    exposures: tuple[Exposure, ...]
+    doses: tuple[Dose, ...]
+    metabolites: tuple[Metabolite, ...]
+    decay: Decay | None
+    definitions: Mapping[str, Value]  # named expressions and outputs, each after those that it uses
+    variables: tuple[Variable, ...]
+    outputs: tuple[str, ...]
+    transfers: tuple[Transfer, ...]
+    time_integrated: bool
+    warnings: tuple[Problem, ...] = ()
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """Compartments, metabolites, progeny, then variables with a derivative."""
+        daughters = self.decay.chain[1:] if self.decay else ()
+        return (
+            *(place.name for place in self.places),
+            *(f"{daughter.name}.{place}" for daughter in daughters for place in daughter.places),
+            *(variable.name for variable in self.variables),
+        )
+
+    @property
+    def places(self) -> tuple[Compartment, ...]:
+        """Compartments and metabolites."""
+        return (*self.compartments, *(metabolite.state for metabolite in self.metabolites))
+
+    @cached_property
+    def constants(self) -> Mapping[sympy.Symbol, float]:
+        """Each parameter, and each definition that holds parameters alone, in terms of the time unit."""
+        values = {symbol(p.name): p.value * float(p.scale) for p in self.parameters.values()}
+        for name, definition in self.definitions.items():
+            if definition.expression.free_symbols <= values.keys():
+                values[symbol(name)] = evaluate(definition.expression, values)
+        return values
+
+    def all_flows(self) -> Iterator[Flow]:
+        """The flows of the model's own substance, with those that metabolites imply."""
+        yield from self.flows
+        for metabolite in self.metabolites:
+            yield from filter(None, (metabolite.formation, metabolite.elimination))
+
+    def __repr__(self) -> str:
+        return f"<tkspec.Model {self.name!r}: {len(self.states)} states, {len(self.parameters)} parameters>"

@@ -1,0 +1,142 @@
+"""What each numeric field of a model stands for. The checks of values and of units both start here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from tkspec.spec.model import Compartment, Dose, Exposure, Flow, Model, Series, Share, Value
+
+# Published branching fractions sum to as much as 1.000095.
+BRANCHING_LIMIT = 1.0001
+
+
+@dataclass(frozen=True)
+class Role:
+    """`rule` is what values it may take: `real`, `non-negative`, `positive` or `whole`."""
+
+    rule: str = "non-negative"
+    may_vary: bool = False  # with time or with the states
+    time_powers: tuple[int, ...] = ()  # those that its unit may have; empty for any
+    pure: bool = False  # whether its unit holds nothing but time
+    example: str = ""
+
+
+RATE = Role(may_vary=True, time_powers=(-1,), pure=True, example="1/d")
+DECAY_CONSTANT = Role(time_powers=(-1,), pure=True, example="1/d")
+HALF_TIME = Role("positive", may_vary=True, time_powers=(1,), pure=True, example="d")
+INSTANT = Role(time_powers=(1,), pure=True, example="d")
+INTERVAL = Role("positive", time_powers=(1,), pure=True, example="d")
+FRACTION = Role(may_vary=True, time_powers=(0,), example="1")
+SHARE = Role(time_powers=(0,), example="1")
+AMOUNT = Role(time_powers=(0,), example="mg")
+SIZE = Role("positive", time_powers=(0,), example="kg")
+COUNT = Role("whole", time_powers=(0,), example="1")
+UPTAKE = Role(may_vary=True, time_powers=(-1, 0), example="L/kg/d")
+POINT = Role(time_powers=(-1, 0), example="ug/L")
+FLUX = Role("real", may_vary=True, time_powers=(-1,), example="mg/d")
+PLAIN = Role()
+START = Role("real")
+FREE = Role("real", may_vary=True)
+
+
+@dataclass(frozen=True)
+class Field:
+    what: str  # as a message names it: "the rate from gut to blood"
+    value: Value
+    role: Role
+
+
+def fields(model: Model) -> Iterator[Field]:
+    """Every numeric field that the file gives, but for named expressions."""
+    for what, value, role in _fields(model):
+        if value is not None:
+            yield Field(what, value, role)
+
+
+def splits(model: Model) -> Iterator[tuple[str, tuple[Share, ...], float]]:
+    """Each set of fractions, with the most that it may sum to."""
+    found = [(f"the fractions from {flow.source}", flow.targets, 1.0) for flow in distinct_flows(model)]
+    found += [(f"the fractions of exposure {item.name}", item.targets, 1.0) for item in model.exposures]
+    found += [("the fractions of a dose", dose.targets, 1.0) for dose in model.doses]
+    for nuclide in model.decay.chain if model.decay else ():
+        found.append((f"the branching fractions of {nuclide.name}", nuclide.branches, BRANCHING_LIMIT))
+    return (split for split in found if any(share.fraction for share in split[1]))
+
+
+def distinct_flows(model: Model) -> list[Flow]:
+    """The model's flows and the progeny's own."""
+    inherited = [flow for nuclide in model.decay.chain[1:] for flow in nuclide.flows] if model.decay else []
+    return list({id(flow): flow for flow in (*model.all_flows(), *inherited)}.values())
+
+
+_Entry = tuple[str, Value | None, Role]
+
+
+def _fields(model: Model) -> Iterator[_Entry]:
+    for place in model.places:
+        yield from _compartment(place)
+    for flow in distinct_flows(model):
+        yield from _flow(flow)
+    for exposure in model.exposures:
+        yield from _exposure(exposure)
+    for dose in model.doses:
+        yield from _dose(dose)
+    for nuclide in model.decay.chain if model.decay else ():
+        of = f" of {nuclide.name}" if nuclide.name else ""
+        yield f"the half-life{of}", nuclide.half_life, INTERVAL
+        yield f"the decay constant{of}", nuclide.constant, DECAY_CONSTANT
+        yield f"the energy per decay{of}", nuclide.energy, AMOUNT
+        yield from _shares(nuclide.branches, SHARE)
+        for place in nuclide.compartments:
+            yield from _compartment(place)
+    for variable in model.variables:
+        yield f"the initial value of {variable.name}", variable.initial, START
+        yield f"the derivative of {variable.name}", variable.derivative, FREE
+    for transfer in model.transfers:
+        yield f"the coefficient from {transfer.source} to {transfer.target}", transfer.coefficient, PLAIN
+
+
+def _compartment(place: Compartment) -> Iterator[_Entry]:
+    yield f"the initial amount in {place.name}", place.initial, AMOUNT
+    yield f"the size of {place.name}", place.size, SIZE
+    yield f"the commitment of {place.name}", place.commitment, PLAIN
+
+
+def _shares(shares: tuple[Share, ...], role: Role) -> Iterator[_Entry]:
+    for share in shares:
+        yield f"the fraction to {share.name}", share.fraction, role
+
+
+def _flow(flow: Flow) -> Iterator[_Entry]:
+    names = " and ".join(share.name for share in flow.targets[:3] if share.name)
+    route = (f" from {flow.source}" if flow.source else "") + (f" to {names}" if names else "")
+    yield f"the rate{route}", flow.rate, RATE
+    yield f"the half-life{route}", flow.half_life, HALF_TIME
+    yield f"the flux{route}", flow.flux, FLUX
+    yield f"the yield{route}", flow.yields, FRACTION
+    yield from _shares(flow.targets, FRACTION)
+
+
+def _exposure(exposure: Exposure) -> Iterator[_Entry]:
+    of = f"of exposure {exposure.name}"
+    yield f"the uptake rate {of}", exposure.uptake, UPTAKE
+    if isinstance(exposure.level, Series):
+        yield from ((f"a time {of}", time, INSTANT) for time in exposure.level.times)
+        yield from ((f"a level {of}", value, POINT) for value in exposure.level.values)
+    else:
+        yield f"the level {of}", exposure.level, UPTAKE
+    yield f"the start {of}", exposure.start, INSTANT
+    yield f"the end {of}", exposure.until, INSTANT
+    yield f"the interval {of}", exposure.every, INTERVAL
+    yield f"the count {of}", exposure.count, COUNT
+    yield from _shares(exposure.targets, SHARE)
+
+
+def _dose(dose: Dose) -> Iterator[_Entry]:
+    yield "the amount of a dose", dose.amount, AMOUNT
+    yield "the time of a dose", dose.at, INSTANT
+    yield "the duration of a dose", dose.over, INSTANT
+    yield "the interval between doses", dose.every, INTERVAL
+    yield "the number of doses", dose.count, COUNT
+    yield from _shares(dose.targets, SHARE)

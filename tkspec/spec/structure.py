@@ -1,0 +1,77 @@
+"""Read compartments, flows, metabolites and transfers."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from tkspec.spec.document import Node
+from tkspec.spec.fields import Fields
+from tkspec.spec.model import Compartment, Flow, Metabolite, Share, Transfer
+
+
+def compartment_nodes(owner: Node) -> list[tuple[str, Node]]:
+    """Names and settings, whether `compartments` is a list or a mapping."""
+    listed = [(item.text, item) for item in owner.elements("compartments") if not item.problem]
+    return listed or list(owner.entries("compartments").items())
+
+
+def read_compartment(name: str, node: Node, fields: Fields) -> Compartment:
+    return Compartment(
+        name=name,
+        location=node.heading,
+        label=node.words("label"),
+        **{key: fields.optional(node, key) for key in ("initial", "size", "commitment")},
+    )
+
+
+def read_flow(node: Node, fields: Fields, places: Collection[str]) -> Flow:
+    fields.exclusive(node, ("rate", "half_life", "flux"), "this flow", required=True)
+    flow = Flow(
+        source=fields.reference(node.get("from"), places),
+        location=node.location,
+        targets=fields.shares(node.get("to"), places),
+        yields=fields.optional(node, "yield"),
+        name=node.words("name"),
+        **{key: fields.optional(node, key) for key in ("rate", "half_life", "flux")},
+    )
+    if flow.yields and not node.get("to"):
+        fields.problems.add(
+            "'yield' scales what arrives, but this flow has no 'to'", flow.yields.location, "Add 'to', or remove 'yield'."
+        )
+    for share in flow.targets:
+        if share.name and share.name == flow.source:
+            fields.problems.add(
+                f"this flow leads from '{flow.source}' to itself",
+                share.location,
+                "Name another compartment, or leave out 'to' for a flow that leaves the system.",
+            )
+    return flow
+
+
+def read_metabolite(name: str, node: Node, fields: Fields, places: Collection[str]) -> Metabolite:
+    source = fields.reference(node.get("from"), places)
+    if source == name:
+        fields.problems.add(
+            f"the metabolite '{name}' is formed from itself", node.value["from"].location, "Name its parent."
+        )
+    elimination = fields.optional(node, "elimination")
+    return Metabolite(
+        state=read_compartment(name, node, fields),
+        formation=Flow(
+            source=source,
+            location=node.heading,
+            targets=(Share(name, node.heading),),
+            rate=fields.required(node, "formation"),
+            yields=fields.optional(node, "yield"),
+        ),
+        elimination=Flow(source=name, location=node.heading, rate=elimination) if elimination else None,
+    )
+
+
+def read_transfer(node: Node, fields: Fields, places: Collection[str]) -> Transfer:
+    source, target = (fields.reference(node.get(key), places) for key in ("from", "to"))
+    if source and source == target:
+        fields.problems.add(f"this transfer leads from '{source}' to itself", node.location, "Name another compartment.")
+    return Transfer(
+        source=source, target=target, coefficient=fields.required(node, "coefficient"), location=node.location
+    )
