@@ -23,7 +23,9 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
         raise TkspecError(f"cannot read the file: {cause.lower()}", where, "Check the path.") from None
     if len(content) > limit:
         raise TkspecError(
-            f"the file is larger than the limit of {limit / 1e6:g} MB", where, "Check that it is the right file."
+            f"the file is larger than the limit of {limit / 1e6:g} MB",
+            where,
+            "Check that it is the right file.",
         )
     return content
 

@@ -38,7 +38,9 @@ def read_lineage(decay: Node | None, places: Sequence[str], problems: Problems) 
         order = list(graphlib.TopologicalSorter(parents).static_order())
     except graphlib.CycleError as cycle:
         loop = cycle.args[1]
-        problems.add(f"the chain runs in a circle: {' -> '.join(loop)}", members[loop[0]].heading, "Check each 'to'.")
+        problems.add(
+            f"the chain runs in a circle: {' -> '.join(loop)}", members[loop[0]].heading, "Check each 'to'."
+        )
         order = list(members)
     found: dict[str, tuple[str, ...]] = {}
     for name in order:
@@ -57,7 +59,9 @@ def read_lineage(decay: Node | None, places: Sequence[str], problems: Problems) 
     return Lineage(members, parents, found)
 
 
-def read_decay(node: Node, lineage: Lineage, places: Sequence[str], flows: tuple[Flow, ...], fields: Fields) -> Decay:
+def read_decay(
+    node: Node, lineage: Lineage, places: Sequence[str], flows: tuple[Flow, ...], fields: Fields
+) -> Decay:
     """`places` and `flows` are those of the nuclide that the model describes."""
     fields.exclusive(node, ("half_life", "constant", "chain"), "decay", required=True)
     activity = node.words("quantity") == "activity"
@@ -86,7 +90,11 @@ def _check_role(name: str, is_first: bool, lineage: Lineage, fields: Fields) -> 
                     "It is the nuclide that the model describes: use the model's own sections.",
                 )
     elif not lineage.parents[name]:
-        add(f"nothing decays to {name}", node.heading, f"Add 'to: {name}' to its parent, and list the parent first.")
+        add(
+            f"nothing decays to {name}",
+            node.heading,
+            f"Add 'to: {name}' to its parent, and list the parent first.",
+        )
 
 
 def _member(
@@ -110,7 +118,9 @@ def _member(
     )
 
 
-def _nuclide(name: str, node: Node, places: Iterable[str], flows: tuple[Flow, ...], fields: Fields) -> Nuclide:
+def _nuclide(
+    name: str, node: Node, places: Iterable[str], flows: tuple[Flow, ...], fields: Fields
+) -> Nuclide:
     return Nuclide(
         name=name,
         location=node.heading,
@@ -126,7 +136,11 @@ def _inherited(name: str, node: Node, parents: list[Nuclide], problems: Problems
     flows = parents[0].flows if parents else ()
     if any(parent.flows is not flows for parent in parents):
         names = " and ".join(parent.name for parent in parents)
-        problems.add(f"{name} cannot follow both {names}, whose flows differ", node.heading, f"Give {name} its own 'flows'.")
+        problems.add(
+            f"{name} cannot follow both {names}, whose flows differ",
+            node.heading,
+            f"Give {name} its own 'flows'.",
+        )
     elif any(flow.flux for flow in flows):
         problems.add(
             f"{name} cannot follow a flow that is given as a 'flux'",

@@ -76,7 +76,9 @@ class Fields:
             return ""
         return self.check_reference(node.text, node.location, known, kind)
 
-    def check_reference(self, name: str, where: Location, known: Collection[str], kind: str = "compartment") -> str:
+    def check_reference(
+        self, name: str, where: Location, known: Collection[str], kind: str = "compartment"
+    ) -> str:
         if name in known:
             return name
         if name in self.names:
@@ -85,7 +87,9 @@ class Fields:
             self.problems.add(f"unknown {kind} '{name}'", where, suggest(name, known))
         return ""
 
-    def shares(self, node: Node | None, known: Collection[str], kind: str = "compartment") -> tuple[Share, ...]:
+    def shares(
+        self, node: Node | None, known: Collection[str], kind: str = "compartment"
+    ) -> tuple[Share, ...]:
         """One name, or a mapping of names to fractions."""
         if node is None or node.problem:
             return ()
@@ -101,7 +105,9 @@ class Fields:
         given = [key for key in keys if node.get(key)]
         if len(given) > 1:
             self.problems.add(
-                f"{what} has both '{given[0]}' and '{given[1]}'", node.value[given[1]].heading, "Keep one of them."
+                f"{what} has both '{given[0]}' and '{given[1]}'",
+                node.value[given[1]].heading,
+                "Keep one of them.",
             )
         elif required and not given and not node.problem:
             choices = " or ".join(f"'{key}'" for key in keys)

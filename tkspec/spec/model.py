@@ -10,6 +10,7 @@ from pathlib import Path
 
 import sympy
 
+from tkspec.display import Displayed
 from tkspec.errors import Location, Problem
 from tkspec.spec.evaluation import evaluate
 from tkspec.spec.expressions import symbol
@@ -169,7 +170,7 @@ class Transfer:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Model:
+class Model(Displayed):
     """Get one from `tkspec.load` or `tkspec.loads`."""
 
     text: str

@@ -36,7 +36,9 @@ def read_flow(node: Node, fields: Fields, places: Collection[str]) -> Flow:
     )
     if flow.yields and not node.get("to"):
         fields.problems.add(
-            "'yield' scales what arrives, but this flow has no 'to'", flow.yields.location, "Add 'to', or remove 'yield'."
+            "'yield' scales what arrives, but this flow has no 'to'",
+            flow.yields.location,
+            "Add 'to', or remove 'yield'.",
         )
     for share in flow.targets:
         if share.name and share.name == flow.source:
@@ -71,7 +73,9 @@ def read_metabolite(name: str, node: Node, fields: Fields, places: Collection[st
 def read_transfer(node: Node, fields: Fields, places: Collection[str]) -> Transfer:
     source, target = (fields.reference(node.get(key), places) for key in ("from", "to"))
     if source and source == target:
-        fields.problems.add(f"this transfer leads from '{source}' to itself", node.location, "Name another compartment.")
+        fields.problems.add(
+            f"this transfer leads from '{source}' to itself", node.location, "Name another compartment."
+        )
     return Transfer(
         source=source, target=target, coefficient=fields.required(node, "coefficient"), location=node.location
     )

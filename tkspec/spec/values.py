@@ -62,7 +62,10 @@ def _check_rule(field: roles.Field, number: float, model: Model, problems: Probl
     if not math.isfinite(number):
         fault, fix = "has no finite value", "Look for a division by zero, or the root of a negative number."
     elif rule != "real" and number < 0:
-        fault, fix = f"is negative ({number:.6g})", "Give 0 or more." if rule != "positive" else "Give more than 0."
+        fault, fix = (
+            f"is negative ({number:.6g})",
+            "Give 0 or more." if rule != "positive" else "Give more than 0.",
+        )
     elif rule == "positive" and number == 0:
         fault, fix = "is 0", "Give more than 0."
     elif rule == "whole" and (abs(number - round(number)) > 1e-9 or round(number) < 1):

@@ -1,0 +1,1 @@
+"""Questions put to a model, and answered with its generated solver."""

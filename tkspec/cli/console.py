@@ -1,0 +1,54 @@
+"""Results go to standard output or a file; messages and progress go to standard error."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+import click
+
+from tkspec.errors import Location, TkspecError
+from tkspec.files import write_text
+
+
+def emit(text: str, output: str | None) -> None:
+    if output and output != "-":
+        write_text(output, text)
+    else:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+
+
+def is_terminal(output: str | None) -> bool:
+    return not output and sys.stdout.isatty()
+
+
+def protect(output: str | None, *inputs: str | os.PathLike[str] | None) -> None:
+    """Refuse to write a result over a file that it was made from."""
+    for source in filter(None, inputs):
+        if output and os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
+            raise TkspecError(
+                "this would overwrite an input file", Location(output), "Choose another name for -o."
+            )
+
+
+def tell(kind: str, messages: Iterable[object]) -> None:
+    """`kind` is `note` or `warning`."""
+    for message in messages:
+        click.echo(
+            "".join(c if c.isprintable() or c == "\n" else " " for c in f"{kind}: {message}"), err=True
+        )
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function of (done, total). The bar shows on a terminal only."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

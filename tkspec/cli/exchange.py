@@ -1,0 +1,82 @@
+"""Commands that exchange work with other tools and people: import, export and report."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from tkspec.cli import console, options
+
+
+@click.command("import")
+@click.argument("file")
+@options.output
+@click.option(
+    "--format",
+    "format",
+    type=click.Choice(["rates", "matrix", "mosaic", "gets", "sbml"]),
+    help="Default: detected.",
+)
+@click.option("--uptake-until", metavar="TIME", help="For a bioaccumulation table: the end of uptake.")
+@click.option("--time-unit", help="For a table: the unit of its times or rates. Default: its header's, or d.")
+@click.option("--initial", multiple=True, metavar="NAME=AMOUNT", help="For a rate table: a starting amount.")
+@click.option("--half-life", metavar="TIME", help="For a rate table: the physical half-life.")
+@options.table_reading
+def import_(file: str, output: str | None, initial: tuple[str, ...], **how: Any) -> None:
+    """Turn a rate table, a bioaccumulation table, a GETS input or an SBML file into a model."""
+    from tkspec.formats.conversion import import_model
+
+    console.protect(output, file)
+    model = import_model(file, initial=options.pairs("--initial", initial), **how)
+    console.tell("note", model.warnings)
+    console.emit(model.text, output)
+
+
+@click.command()
+@options.model
+@options.output
+def export(model: str, settings: tuple[str, ...], output: str | None) -> None:
+    """Write the model as SBML Level 3 Version 2."""
+    from tkspec.formats import conversion
+
+    loaded = options.load_model(model, settings)
+    console.protect(output, loaded.path)
+    console.emit(conversion.export(loaded), output)
+
+
+@click.command()
+@options.model
+@click.argument("data", required=False)
+@options.times
+@click.option(
+    "--fit",
+    "names",
+    metavar="NAMES",
+    help="With DATA: the parameters to fit. Default: all that are not fixed.",
+)
+@click.option("--weights", default="none", help="With DATA: as for `tkspec fit`.")
+@click.option("--map", "mapped", multiple=True, metavar="COLUMN=NAME", help="With DATA: as for `tkspec fit`.")
+@options.table_reading
+@options.output
+def report(
+    model: str,
+    settings: tuple[str, ...],
+    data: str | None,
+    times: str | None,
+    names: str | None,
+    weights: str,
+    mapped: tuple[str, ...],
+    output: str | None,
+    **reading: Any,
+) -> None:
+    """Write one self-contained HTML page about the model, and its fit to DATA."""
+    from tkspec.data import read_data
+    from tkspec.reporting import page
+
+    loaded = options.load_model(model, settings)
+    console.protect(output, loaded.path, data)
+    table = read_data(data, **reading) if data else None
+    chosen = [name.strip() for name in names.split(",")] if names else None
+    fitting = {"fit": chosen, "weights": weights, "map": options.pairs("--map", mapped)} if data else {}
+    console.emit(page.report(loaded, table, times=times, **fitting), output)

@@ -1,0 +1,89 @@
+"""Arguments and options that several commands share, and the reading of their values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tkspec.errors import TkspecError
+
+if TYPE_CHECKING:
+    from tkspec.spec import Model
+
+Decorator = Callable[[Any], Any]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+model = _together(
+    click.argument("model"),
+    click.option(
+        "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a parameter; repeatable."
+    ),
+)
+times = click.option(
+    "--times", metavar="TIMES", help="0:10:0.5 (the end included) or 1,2,4,8. Default: the model's."
+)
+output = click.option("-o", "--output", metavar="FILE", help="Write the result to this file.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Give the result as JSON.")
+plot = click.option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")
+method = click.option("--method", type=click.Choice(["auto", "closed_form", "expm", "ode"]), default="auto")
+target = click.option(
+    "--target", type=click.Choice(["numpy", "numba"]), default="numpy", help="numba needs the extra 'fast'."
+)
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler; needs the extra 'cluster'."
+)
+table_reading = _together(
+    click.option("--sheet", help="The workbook's sheet, by name or number."),
+    click.option(
+        "--decimal", type=click.Choice([".", ",", "point", "comma"]), help="The table's decimal mark."
+    ),
+    click.option("--encoding", help="The table's text encoding, such as cp1252."),
+)
+
+
+def pairs(option: str, given: Iterable[str]) -> dict[str, str]:
+    """The values of a repeatable NAME=VALUE option."""
+    found = {}
+    for item in given:
+        name, _, value = (part.strip() for part in item.rpartition("="))
+        if not name or not value:
+            raise TkspecError(
+                f"{option} {item} is not of the form NAME=VALUE", fix=f"For example: {option} k2=4"
+            )
+        if name in found:
+            raise TkspecError(f"{option} gives '{name}' twice", fix="Keep one of the two.")
+        found[name] = value
+    return found
+
+
+def load_model(source: str, settings: Iterable[str] = ()) -> Model:
+    """The model with its `--set` values, each in its parameter's own unit unless it names another."""
+    from tkspec.spec import load, resolve
+    from tkspec.spec.units import parse_quantity
+
+    loaded, values = load(source), {}
+    for name, text in pairs("--set", settings).items():
+        value, unit = parse_quantity(text)
+        if unit and name in loaded.parameters:
+            own = loaded.parameters[name].unit
+            if (unit.time_power, unit.labels) != (
+                (own.time_power, own.labels) if own else (unit.time_power, ())
+            ):
+                raise TkspecError(
+                    f"--set {name}={text} does not fit the parameter's unit, {own or 'none'}",
+                    fix="Give a plain number in that unit. Only time is converted.",
+                )
+            value *= unit.factor(loaded.time_unit) / loaded.parameters[name].scale
+        values[name] = float(value)
+    return resolve(loaded, values)

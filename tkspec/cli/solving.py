@@ -1,0 +1,109 @@
+"""Commands that solve a model: run, compare and analyze."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from tkspec.cli import console, options
+
+
+@click.command()
+@options.model
+@options.times
+@options.method
+@options.target
+@click.option("--integral", is_flag=True, help="Give each state's integral from time 0.")
+@click.option("--collect", metavar="DURATION", help="Give what reached each sink during the last DURATION.")
+@click.option("--rtol", type=float, help="The relative tolerance of ode. Default: 1e-10.")
+@click.option("--atol", type=float, help="The absolute tolerance of ode. Default: scaled to each state.")
+@options.as_json
+@options.output
+@options.plot
+def run(
+    model: str, settings: tuple[str, ...], as_json: bool, output: str | None, plot: str | None, **how: Any
+) -> None:
+    """Solve the model: a table on a terminal, else CSV."""
+    import numpy as np
+
+    from tkspec.analysis import simulation
+    from tkspec.reporting import records, simulations, text
+
+    loaded = options.load_model(model, settings)
+    console.protect(output, loaded.path)
+    result = simulation.run(loaded, **how)
+    console.tell("warning", result.warnings)
+    if plot:
+        from tkspec.reporting import curves, figures
+
+        figures.save(curves.simulation_figure(result), plot)
+    if as_json:
+        console.emit(records.as_json(result), output)
+    elif console.is_terminal(output):
+        console.emit(text.as_text(simulations.simulation_blocks(result)), None)
+    else:
+        columns = result.states | result.outputs
+        rows = np.column_stack([result.times, *columns.values()])
+        console.emit(records.as_csv(["time", *columns], (row.tolist() for row in rows)), output)
+
+
+@click.command()
+@options.model
+@options.times
+@click.option(
+    "--tolerance", type=float, help="The largest error that passes. Default: 1e-9, or 1e-6 for ode alone."
+)
+@options.target
+@options.as_json
+@options.output
+@options.plot
+def compare(
+    model: str, settings: tuple[str, ...], as_json: bool, output: str | None, plot: str | None, **how: Any
+) -> None:
+    """Check every method that applies against a high-precision reference."""
+    from tkspec.analysis import comparison
+    from tkspec.reporting import comparisons, records, text
+
+    loaded = options.load_model(model, settings)
+    console.protect(output, loaded.path)
+    result = comparison.compare(loaded, **how)
+    if plot:
+        from tkspec.reporting import curves, figures
+
+        figures.save(curves.comparison_figure(result), plot)
+    console.emit(
+        records.as_json(result) if as_json else text.as_text(comparisons.comparison_blocks(result)), output
+    )
+    if not result.passed:
+        click.get_current_context().exit(1)
+
+
+@click.command()
+@options.model
+@click.option("--until", metavar="TIME", help="End integrals and searches here. Default: infinity.")
+@click.option("--threshold", type=float, help="Report the time spent above this value.")
+@click.option("--window", metavar="DURATION", help="Report the highest average over this duration.")
+@click.option("--energy", metavar="ENERGY", help="The energy absorbed per decay, as in '0.19 MeV'.")
+@click.option("--mass", multiple=True, metavar="NAME=MASS", help="A compartment's mass, as in thyroid=20g.")
+@options.as_json
+@options.output
+def analyze(
+    model: str,
+    settings: tuple[str, ...],
+    mass: tuple[str, ...],
+    as_json: bool,
+    output: str | None,
+    **how: Any,
+) -> None:
+    """Give steady states, half-lives, peaks and commitments."""
+    from tkspec.analysis import assessment
+    from tkspec.reporting import assessments, records, text
+
+    loaded = options.load_model(model, settings)
+    console.protect(output, loaded.path)
+    result = assessment.analyze(loaded, masses=options.pairs("--mass", mass), **how)
+    console.tell("warning", loaded.warnings)
+    console.emit(
+        records.as_json(result) if as_json else text.as_text(assessments.assessment_blocks(result)), output
+    )

@@ -1,0 +1,97 @@
+"""Print the right-hand side and the Jacobian for the method `ode`."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
+
+import sympy
+
+from tkspec.codegen.printing import Identifiers, ScalarPrinter
+from tkspec.codegen.sections import Recorder, Section
+from tkspec.spec import TIME
+from tkspec.symbolic.nonlinear import Dynamics
+from tkspec.system.definitions import Namer, dependents, needed
+
+_Definitions = Mapping[sympy.Symbol, sympy.Expr]
+
+
+def equations(dynamics: Dynamics, identifiers: Identifiers, show: Recorder) -> Section:
+    """`show` prints for the function that sets a system up, where the constants are worked out."""
+    system = dynamics.system
+    states = [state.symbol for state in system.states]
+    varying = dependents([TIME, dynamics.since, *states, *dynamics.sources], dynamics.definitions)
+    of_states = set(dependents(states, dynamics.definitions))
+    definitions = {name: value for name, value in dynamics.definitions.items() if name in varying}
+    namer = Namer(system.model, dynamics.definitions)
+    shared = (namer.symbol(f"shared_{number}") for number in count(1))
+
+    checked = [check.expression for check in dynamics.checks]
+    slope_steps, slopes = _with_shared([*dynamics.derivatives, *checked], definitions, shared)
+    jacobian_steps, entries = _with_shared(list(dynamics.jacobian.values()), definitions, shared)
+    steps = slope_steps | jacobian_steps
+    of_states |= dependents(of_states, slope_steps) | dependents(of_states, jacobian_steps)
+    used = needed(slopes, slope_steps) | needed(entries, jacobian_steps)
+    constants = sorted(used - varying - steps.keys(), key=lambda each: each.name)
+
+    def printed(module: str) -> Section:
+        printer = ScalarPrinter(identifiers, of_states, module)
+        texts = list(map(printer, slopes))
+        return {
+            "slope_steps": printer.assignments(slope_steps, slope_steps),
+            "slopes": list(zip(texts, system.model.states, strict=False)),
+            "checks": [
+                (check.what, printer.real(value))
+                for check, value in zip(dynamics.checks, slopes[len(states) :], strict=True)
+            ],
+            "jacobian_steps": printer.assignments(jacobian_steps, jacobian_steps),
+            "entries": [
+                (*place, printer(entry)) for place, entry in zip(dynamics.jacobian, entries, strict=True)
+            ],
+        }
+
+    return {
+        "since": identifiers(dynamics.since.name),
+        "states": [identifiers(each.name) for each in states],
+        "constants": list(map(show, constants)),
+        "sources": [identifiers(each.name) for each in dynamics.sources],
+        "amounts": sum(state.derivative is None for state in system.states),
+        "general": printed("_math"),
+        "real": printed("math"),
+    }
+
+
+def switches(dynamics: Dynamics, show: Recorder) -> list[str]:
+    instants = [
+        f"Switch({show(at)}{f', every={show(every)}' * (every != 0)})"
+        for at, every in dynamics.switches.instants
+    ]
+    return instants + [f"Crossings(lambda t: {show(function)})" for function in dynamics.switches.scanned]
+
+
+def _with_shared(
+    results: Sequence[sympy.Expr], definitions: _Definitions, names: Iterator[sympy.Symbol]
+) -> tuple[dict[sympy.Symbol, sympy.Expr], list[sympy.Expr]]:
+    """The steps that lead to `results`, with each common subexpression worked out once, and those results."""
+    used = needed(results, definitions)
+    own = {name: value for name, value in definitions.items() if name in used}
+    every = [*own.values(), *results]
+    # Nothing may be lifted out of a branch, where it might have no value; and sympy rebuilds kinks slowly.
+    kinds = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Mod, sympy.Abs)
+    closed = dict.fromkeys(
+        node for each in every for node in sympy.preorder_traversal(each) if isinstance(node, kinds)
+    )
+    hidden = {node: sympy.Symbol(f" branch {number}", real=True) for number, node in enumerate(closed)}
+    shown = {stand_in: node for node, stand_in in hidden.items()}
+    common, reduced = sympy.cse([each.xreplace(hidden) for each in every], names, order="none")
+    steps = {name: value.xreplace(shown) for name, value in [*common, *zip(own, reduced, strict=False)]}
+    return _in_order(steps), [each.xreplace(shown) for each in reduced[len(own) :]]
+
+
+def _in_order(steps: _Definitions) -> dict[sympy.Symbol, sympy.Expr]:
+    uses = {
+        name: sorted(value.free_symbols & steps.keys(), key=lambda each: each.name)
+        for name, value in steps.items()
+    }
+    return {name: steps[name] for name in graphlib.TopologicalSorter(uses).static_order()}

@@ -1,0 +1,85 @@
+"""Lay out a solver module from its printed sections."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from functools import cache
+from pathlib import Path
+
+import jinja2
+
+from tkspec.codegen import sections
+from tkspec.codegen.equations import equations, switches
+from tkspec.codegen.inlining import inline, runtime_names
+from tkspec.codegen.printing import ArrayPrinter, Identifiers
+from tkspec.errors import TkspecError, suggest
+from tkspec.symbolic.plan import Plan
+from tkspec.version import __version__
+
+TARGETS = ("numpy", "numba")
+
+
+def generate(plan: Plan, target: str = "numpy") -> str:
+    """The module's text. The same model gives the same bytes."""
+    if target not in TARGETS:
+        raise TkspecError(f"unknown target '{target}'", fix=suggest(str(target), TARGETS))
+    system, model = plan.system, plan.system.model
+    identifiers = Identifiers([*model.parameters, *model.states, *model.definitions])
+    printer = ArrayPrinter(identifiers)
+    show = sections.Recorder(printer, system)
+    definitions = system.definitions
+    if plan.dynamics:
+        inputs = sections.inputs(system, plan.dynamics.feeds, show, exact=False)
+        inputs["switches"] = switches(plan.dynamics, show)
+        body, definitions = equations(plan.dynamics, identifiers, show), plan.dynamics.definitions
+    elif plan.network:
+        inputs = sections.inputs(system, plan.network.feeds, show, exact=True)
+        if plan.paths:
+            body, definitions = sections.closed_form(plan.network, plan.paths, show), plan.paths.definitions
+        else:
+            body = sections.expm(plan.network, show)
+    context = {
+        "version": __version__,
+        "digest": hashlib.sha256(model.text.encode()).hexdigest(),
+        "model": model,
+        "method": plan.method,
+        "target": target,
+        "inputs": inputs,
+        "body": body,
+        "initial": sections.initial(system, show),
+        "checks": sections.checks(system, show),
+        "preamble": show.preamble(definitions),
+        "outputs": sections.outputs(system, printer),
+        "sinks": list(system.sinks),
+    }
+    head, code = (_templates().get_template(name).render(context) for name in ("head.py.j2", "solver.py.j2"))
+    # No identifier of the model equals a name of the runtime, so a match outside text is a use.
+    bare = re.sub(r'(?s:""".*?""")|"[^"\n]*"|\'[^\'\n]*\'|#.*', "", code)
+    imports, runtime = inline(set(re.findall(r"(?<![\w.])\w+", bare)) & runtime_names())
+    layout = _templates().get_template("module.py.j2")
+    return layout.render(head=head.strip(), imports=imports, code=code.strip(), runtime=runtime)
+
+
+def _comment(text: object) -> str:
+    """Any text, as one harmless line of a comment."""
+    plain = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
+    return re.sub("[\"'\\\\]", "`", plain if len(plain) <= 200 else f"{plain[:197]}...")
+
+
+def _string(text: str) -> str:
+    """A name or a message about one, as a literal."""
+    return f'"{text}"' if text.isprintable() and not re.search(r'["\\]', text) else repr(text)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(comment=_comment, string=_string, repr=repr)
+    return environment

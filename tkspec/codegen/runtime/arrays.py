@@ -1,0 +1,69 @@
+"""Small pieces of array arithmetic, and the checks on parameter values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, Any]
+# A number, or an array with one number for each parameter set.
+Value = Any
+
+
+def stack(values: Sequence[Value]) -> Array:
+    """Values as the rows of one array, with a column for each parameter set."""
+    batched = [value for value in values if getattr(value, "ndim", 0)]
+    if not batched:
+        return np.array(values).reshape(-1, 1) + 0.0
+    rows = np.empty((len(values), max(map(len, batched))), np.result_type(float, *{v.dtype for v in batched}))
+    for row, value in zip(rows, values, strict=True):
+        row[:] = value
+    return rows
+
+
+def join(parts: Sequence[Array]) -> Array:
+    """Concatenate rows, of which some may stand for every parameter set."""
+    width = max(part.shape[1] for part in parts)
+    return np.concatenate([part if part.shape[1] == width else part.repeat(width, 1) for part in parts])
+
+
+def pick(table: Array, index: Array) -> Array:
+    """`table[..., index[k, set], set]`, where either may have one column for every set."""
+    if index.shape[1] == 1:
+        return table[..., index[:, 0], :]
+    return table[..., index, np.arange(table.shape[-1])]
+
+
+def exact_sum(a: Value, b: Value) -> tuple[Array, Array]:
+    """The rounded sum, and what the rounding lost (Knuth's two-sum)."""
+    total = a + b
+    part = total - a
+    return total, ((a - (total - part)) + (b - part)).real
+
+
+def at_least_zero(value: Value) -> Value:
+    """Lift a real part that rounding has left below 0."""
+    return value - np.minimum(value.real, 0)
+
+
+def unclaimed(claimed: Value) -> Value:
+    """What fractions leave of 1. Their rounding, as in 0.1 + 0.2 + 0.7, must not become a leak."""
+    rest = 1 - claimed
+    return rest - rest.real * (abs(rest.real) <= 1e-15)
+
+
+def require(rule: str, values: Mapping[str, Value]) -> None:
+    """Refuse a value that is not finite, or that breaks the rule: real, non-negative, positive or whole."""
+    floor = {"real": -math.inf, "non-negative": -5e-324}.get(rule, 0.0)
+    for what, value in values.items():
+        real = value.real
+        low, high = (real.min(), real.max()) if getattr(real, "ndim", 0) else (real, real)
+        if not (low > -math.inf and high < math.inf):
+            raise ValueError(f"{what} is not a finite number for these parameter values")
+        if low <= floor:
+            raise ValueError(f"{what} must be {'positive' if floor == 0 else 'non-negative'}, but is {low:g}")
+        if rule == "whole" and np.any(abs(real - np.rint(real)) > 1e-9):
+            raise ValueError(f"{what} must be a whole number")

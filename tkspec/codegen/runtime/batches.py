@@ -1,0 +1,154 @@
+"""Check a caller's arguments, and solve their parameter sets in blocks that fit the processor's cache."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tkspec.codegen.runtime.arrays import Array, Value
+
+RESULT_LIMIT = 500_000_000
+# The imaginary step. Its square vanishes beside any real part, so derivatives are exact to rounding.
+STEP = 2.0**-80
+
+Parameters = Mapping[str, Value]
+# Fills `out[column, time, set]`, from the system of some parameter sets, those sets, and sorted times.
+Task = Callable[[Any, Parameters, Array, Array], None]
+
+
+class Request(NamedTuple):
+    """Times, and parameter values that are each a number or a flat array of `shape`'s size."""
+
+    times: Array
+    values: dict[str, Value]
+    shape: tuple[int, ...]
+
+
+def read_request(times: Any, parameters: Parameters | None, defaults: Mapping[str, float]) -> Request:
+    grid = np.atleast_1d(real_numbers(times, "times"))
+    if grid.ndim > 1:
+        raise ValueError(f"times must be one sequence of numbers, not an array of shape {grid.shape}")
+    if grid.size and grid.min() < 0:
+        raise ValueError(f"times must not be negative, but one is {grid.min():g}")
+    given = {}
+    for name, value in parameters.items() if parameters is not None else ():
+        if name not in defaults:
+            raise ValueError(f"unknown parameter {name!r}; the model has: {', '.join(defaults) or 'none'}")
+        given[name] = real_numbers(value, f"the parameter {name!r}")
+    shapes = {name: value.shape for name, value in given.items() if value.ndim}
+    try:
+        shape = np.broadcast_shapes(*shapes.values()) if shapes else ()
+    except ValueError:
+        raise ValueError(f"the parameters' shapes do not broadcast: {shapes}") from None
+    check_size(math.prod(shape) * grid.size)
+    values: dict[str, Value] = {name: np.float64(value) for name, value in defaults.items()}
+    for name, value in given.items():
+        values[name] = value.flat[0] if value.size == 1 else np.broadcast_to(value, shape).reshape(-1)
+    return Request(grid, values, shape)
+
+
+def real_numbers(given: Any, what: str) -> Array:
+    try:
+        numbers = np.asarray(given)
+        if numbers.dtype.kind in "cmM":
+            raise TypeError
+        numbers = numbers.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{what} must be real numbers") from None
+    if not (np.isfinite(numbers).all() if numbers.ndim else math.isfinite(numbers)):
+        raise ValueError(f"{what} must be finite, not NaN or infinite")
+    return numbers
+
+
+def check_size(count: int) -> None:
+    if count > RESULT_LIMIT:
+        raise ValueError(
+            f"the result would hold {count:,} numbers or more, past the limit of {RESULT_LIMIT:,}; "
+            "ask for fewer times or parameter sets at once"
+        )
+
+
+def thread_count() -> int:
+    """The processors that this process may use, unless TKSPEC_THREADS gives a number."""
+    if (given := os.environ.get("TKSPEC_THREADS", "")).isdecimal():
+        return max(1, int(given))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_blocks(
+    build: Callable[[Parameters], Any], request: Request, columns: int, task: Task, directions: int = 0
+) -> Array:
+    """Run `task` over all parameter sets. The result's shape is (*shape, n_times, columns)."""
+    times, values, shape = request
+    count = math.prod(shape)
+    check_size(count * len(times) * columns)
+    result = np.empty((count, len(times), columns), complex if directions else float)
+    order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else None
+    ascending = times if order is None else times[order]
+
+    def sets(index: int | slice) -> Parameters:
+        return {name: value[index] if value.ndim else value for name, value in values.items()}
+
+    def solve_block(first: int, system: Any = None) -> None:
+        rows = slice(first, first + size)
+        block = result[rows] if order is None else np.empty_like(result[rows])
+        chosen = sets(rows)
+        with np.errstate(all="ignore"):
+            task(system or build(chosen), chosen, ascending, block.T)
+        if order is not None:
+            result[rows, order] = block
+
+    if result.size:
+        # The first few sets show how much memory a set takes, and are often all that there is.
+        with np.errstate(all="ignore"):
+            sample = build(sets(slice(16)))
+            size = sample.sets_per_block(ascending, directions) if count > 1 else 1
+        if count <= min(size, 16):
+            solve_block(0, sample)
+        else:
+            each(solve_block, range(0, count, size), thread_count() if sample.threaded else 1)
+    return result.reshape(*shape, len(times), columns)
+
+
+def each(work: Callable[[int], None], items: Sequence[int], threads: int) -> None:
+    if min(threads, len(items)) == 1:
+        for item in items:
+            work(item)
+        return
+    with ThreadPoolExecutor(min(threads, len(items))) as pool:
+        list(pool.map(work, items))
+
+
+def differentiate(
+    build: Callable[[Parameters], Any], request: Request, columns: int, task: Task, names: Sequence[str]
+) -> tuple[Array, Array]:
+    """The task's result and its derivatives, the latter with a last axis for `names`.
+
+    Each parameter in turn gets a tiny imaginary part. Complex arithmetic then carries a number and its
+    derivative through every step, which solves the augmented system of states and sensitivities.
+    No difference is taken, so no digit is lost.
+    """
+    times, values, shape = request
+    if unknown := [name for name in names if name not in values]:
+        raise ValueError(f"unknown parameter {unknown[0]!r}; the model has: {', '.join(values) or 'none'}")
+    if not names:
+        plain = in_blocks(build, request, columns, task)
+        return plain, np.empty((*plain.shape, 0))
+    count, directions = math.prod(shape), len(names)
+    check_size(count * directions * len(times) * columns)
+    steps = np.empty((count, directions))
+    moved = {name: value.repeat(directions) if value.ndim else value for name, value in values.items()}
+    for direction, name in enumerate(names):
+        steps[:, direction] = STEP * (abs(values[name]) + (abs(values[name]) < 1e-100))
+        nudge = np.zeros((count, directions), complex)
+        nudge.imag[:, direction] = steps[:, direction]
+        moved[name] = moved[name] + nudge.reshape(-1)
+    both = in_blocks(build, Request(times, moved, (count, directions)), columns, task, directions)
+    slopes = (both.imag / steps[:, :, None, None]).transpose(0, 2, 3, 1)
+    size = (*shape, len(times), columns)
+    return both[:, 0].real.reshape(size), slopes.reshape(*size, directions)

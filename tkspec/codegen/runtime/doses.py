@@ -1,0 +1,110 @@
+"""Boluses and infusions, as inputs to a schedule."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from tkspec.codegen.runtime.arrays import Array, Value, at_least_zero, exact_sum, join, stack
+from tkspec.codegen.runtime.schedule import Place, Schedule, check_events, repeats
+
+
+class Doses:
+    """Doses with one destination. A row is (amount, at, over, every, count).
+
+    `into` maps states to fractions. `source` carries the rate of the running infusions, if there are any.
+    """
+
+    def __init__(
+        self, into: Mapping[int, Value], source: int | None, rows: Sequence[Sequence[Value]]
+    ) -> None:
+        self.into, self.source = into, source
+        self.fields = stack([value for row in rows for value in row]).reshape(len(rows), 5, -1).swapaxes(0, 1)
+
+    def earlier(self) -> tuple[Array, Array]:
+        """Of the doses before `at`: how many fall at time 0 or later, and how many more may still run then."""
+        none = np.zeros(self.fields.shape[1:])
+        return none, none
+
+    def events(self, horizon: float, fastest: float) -> tuple[Array, Array]:
+        given, running = self.earlier()
+        begun = repeats(self.fields[1], self.fields[3], self.fields[4], horizon)
+        lead = (given + running).max(1)
+        lengths = begun.max(1) + lead
+        check_events(lengths.sum())
+        row = np.arange(len(lengths)).repeat(lengths.astype(int))
+        index = (np.arange(len(row)) - (lengths.cumsum() - lengths + lead)[row])[:, None]
+        amount, at, over, every, _ = self.fields[:, row]
+        start, is_past, is_bolus = at + index * every, index < -given[row], over.real == 0
+        amount = np.where(index < begun[row], amount, 0.0)
+        self.boluses = np.where(is_bolus & ~is_past, amount, 0.0)
+        begin = np.where(is_past, 0.0, at_least_zero(start))
+        if self.source is None:
+            return begin, np.zeros(begin.shape)
+        end, residual = exact_sum(np.where(is_past, start, begin), over)
+        is_over = end.real < 0
+        self.rates = np.where(is_bolus | is_over, 0.0, amount / over)
+        time = join([begin, np.where(is_over, 0.0, end)])
+        return time, join([np.zeros(begin.shape), np.where(is_over, 0.0, residual)])
+
+    def apply(self, schedule: Schedule, place: Place) -> None:
+        boluses = self.boluses
+        if self.source is not None:
+            boluses = join([boluses, np.zeros((len(boluses), 1))])
+            steps = place(join([self.rates, -self.rates]))
+            # A compensated sum, so that a large infusion leaves no trace in a small one that outlasts it.
+            total = steps.cumsum(0)
+            total[1:] += exact_sum(total[:-1], steps[1:])[1].cumsum(0)
+            counted = (self.rates != 0).astype(int)
+            schedule.sources[self.source] = np.where(
+                place(join([counted, -counted])).cumsum(0) > 0, total, 0.0
+            )
+        placed = place(boluses)
+        for state, fraction in self.into.items():
+            schedule.boluses[state] = schedule.boluses.get(state, 0.0) + placed * fraction
+
+
+class SteadyDoses(Doses):
+    """One row of doses that has been repeating since long before time 0."""
+
+    def earlier(self) -> tuple[Array, Array]:
+        _, at, over, every, _ = self.fields.real
+        return np.floor(at / every + 1e-12), np.ceil(over / every)
+
+    def phase(self) -> Array:
+        """The time from the last dose before time 0, to time 0."""
+        _, at, _, every, _ = self.fields
+        return every - at_least_zero(at - self.earlier()[0] * every)
+
+    def run_in(self, length: float) -> Doses:
+        """The doses of the last `length` before time 0, on a clock that starts then."""
+        amount, _, over, every, _ = self.fields[:, 0]
+        count = np.floor((length - self.phase()[0].real) / every.real) + 1
+        first = length - self.phase()[0] - (count - 1) * every
+        return Doses(self.into, self.source, [(amount, first, over, every, count)])
+
+    def history(self, after: Callable[[Array, Array], Array], states: int, size: int) -> Array:
+        """What the doses before time 0 have left in a linear system, which `after(start, elapsed)` advances."""
+        amount, _, over, every, _ = self.fields
+        # In each interval, `overlap` infusions run throughout, and one more for the first `extra` of it.
+        overlap = np.floor(over.real / every.real)
+        extra = at_least_zero(over - overlap * every)
+        rate, bolus = np.where(over.real > 0, amount / over, 0.0), np.where(over.real > 0, 0.0, amount)
+        dose = stack([bolus[0] * self.into.get(index, 0.0) for index in range(size)])[:, None]
+        pump = (np.arange(size) == self.source)[:, None, None] * rate
+        is_state = (np.arange(size) < states)[:, None, None]
+
+        def interval(start: Value, length: Array) -> Array:
+            first = np.where(length.real < extra.real, length, extra)
+            middle = after(start + dose + (overlap + 1) * pump, first) * is_state
+            return after(middle + overlap * pump, at_least_zero(length - first)) * is_state
+
+        # Each round doubles the number of doses that have been summed.
+        total = interval(0.0, every)
+        for doubling in range(160):
+            older = after(total, every * 2.0**doubling)
+            total = total + older
+            if np.all(abs(older) <= 1e-18 * abs(total)) and np.isfinite(total).all():
+                return interval(total, self.phase())[:states, 0]
+        raise ValueError("these doses have no steady state, because material accumulates without end")

@@ -1,0 +1,95 @@
+"""One stretch of numerical integration, between two events, by one of scipy's integrators."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy.integrate import odeint, solve_ivp
+
+from tkspec.codegen.runtime.arrays import Array, Value
+
+INTEGRATORS = ("LSODA", "Radau", "BDF", "DOP853")
+
+
+class Integrator:
+    """Every failure becomes a ValueError that gives the time and the cause."""
+
+    def __init__(
+        self,
+        rtol: float = 1e-10,
+        atol: float | None = None,
+        integrator: str = "LSODA",
+        max_evaluations: int | None = None,
+    ) -> None:
+        if not 2.3e-14 <= rtol < 1 or not (atol is None or 0 < atol < math.inf):
+            raise ValueError("rtol must lie between 2.3e-14 and 1, and atol above 0")
+        if integrator not in INTEGRATORS:
+            raise ValueError(f"unknown integrator {integrator!r}; choose from: {', '.join(INTEGRATORS)}")
+        self.rtol, self.atol, self.name, self.limit = rtol, atol, integrator, max_evaluations
+        self.budget = 0
+
+    def allow(self, events: int) -> None:
+        """Begin a run with a fresh budget of evaluations."""
+        self.budget = self.limit or 1_000_000 + 2000 * events
+
+    def run(
+        self,
+        slope: Callable[[float, Array], Value],
+        jacobian: Callable[[float, Array], Array],
+        start: Array,
+        clock: float,
+        elapsed: Array,
+        atol: Array,
+    ) -> Array:
+        """The solution at each of the ascending `elapsed`. Time counts from `clock`, to keep its digits."""
+        reached, budget = 0.0, self.budget
+
+        def counted(s: float, y: Array) -> Value:
+            nonlocal reached, budget
+            reached, budget = s, budget - 1
+            if budget < 0:
+                raise ValueError(
+                    "it reached max_evaluations; a rate may switch back and forth, or grow without bound"
+                )
+            return slope(s, y)
+
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                values = self._integrate(counted, jacobian, start, elapsed, atol)
+            if not np.isfinite(values).all():
+                raise ValueError("a derivative is not a finite number")
+        except (ArithmeticError, ValueError) as error:
+            cause = "the solution overflows" if isinstance(error, OverflowError) else error
+            raise ValueError(f"the integration failed at t = {clock + reached:.6g}: {cause}") from None
+        self.budget = budget
+        return values
+
+    def _integrate(self, slope: Value, jacobian: Value, start: Array, elapsed: Array, atol: Array) -> Array:
+        if self.name == "LSODA":
+            values, report = odeint(
+                slope,
+                start,
+                np.append(0.0, elapsed),
+                Dfun=jacobian,
+                rtol=self.rtol,
+                atol=atol,
+                tcrit=elapsed[-1:],
+                mxstep=2**30,
+                full_output=True,
+                tfirst=True,
+            )
+            if report["message"] != "Integration successful.":
+                raise ValueError(f"the step size collapsed, as at a singularity (LSODA: {report['message']})")
+            return values[1:]
+        distinct, copies = np.unique(elapsed, return_inverse=True)
+        implicit = {} if self.name == "DOP853" else {"jac": jacobian}
+        result = solve_ivp(
+            slope, (0, distinct[-1]), start, self.name, distinct, rtol=self.rtol, atol=atol, **implicit
+        )
+        if not result.success:
+            raise ValueError(result.message)
+        return result.y.T[copies]

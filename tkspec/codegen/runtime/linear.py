@@ -1,0 +1,129 @@
+"""Exact solution of a linear system across its events, by either propagator."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from tkspec.codegen.runtime.arrays import Array, Value, at_least_zero, pick, stack
+from tkspec.codegen.runtime.schedule import Schedule, between
+
+
+class LinearSystem:
+    """The states and, after them, the sources that feed them. Between events, all follow x' = A x.
+
+    The propagator's `advance(start, elapsed, out, integral)` fills `out[state, time, set]` with
+    exp(A elapsed) start, or with its integral. Rows that `start` lacks are 0.
+    """
+
+    threaded = True
+
+    def __init__(self, initial: Sequence[Value], inputs: Sequence[Any], propagator: Any) -> None:
+        self.initial, self.inputs, self.propagator = stack(initial), inputs, propagator
+        self.count = len(initial)
+
+    def sets_per_block(self, times: Array, directions: int) -> int:
+        events = sum(len(each.events(times[-1], self.propagator.fastest)[0]) for each in self.inputs)
+        return max(1, self.propagator.sets_per_block(len(times) + events))
+
+    def states(self, times: Array, out: Array) -> None:
+        schedule, _, starts = self._at_events(times[-1])
+        self._from_events(starts, *schedule.locate(times), out, integral=False)
+        _check_finite(out)
+
+    def integrals(self, times: Array, out: Array) -> None:
+        schedule, _, starts = self._at_events(times[-1])
+        row, elapsed = schedule.locate(times)
+        self._from_events(starts, row, elapsed, out, integral=True)
+        if len(schedule.time) > 1:
+            pieces = self._after(starts[:, :-1], schedule.gaps(), self.count, integral=True)
+            out += pick(np.concatenate([np.zeros_like(pieces[:, :1]), pieces.cumsum(1)], 1), row)
+        _check_finite(out)
+
+    def collected(self, times: Array, out: Array, duration: float, sinks: Sequence[int]) -> None:
+        """The states, had the sinks been emptied `duration` earlier. A difference of totals would cancel."""
+        schedule, brought, starts = self._at_events(times[-1])
+        (row, elapsed), (last, final) = (
+            schedule.locate(np.maximum(times - duration, 0)),
+            schedule.locate(times),
+        )
+        state = self._after(pick(starts, row), elapsed)
+        state[list(sinks)] *= (times < duration)[:, None]
+        left = np.minimum(times, duration)[:, None]
+        gaps = np.concatenate([schedule.gaps(), np.zeros_like(schedule.time[:1])])
+        is_source = (np.arange(len(state)) >= self.count)[:, None, None]
+        while (moving := row < last).any():
+            moved = self._after(state, np.where(moving, at_least_zero(pick(gaps, row) - elapsed), 0.0))
+            row, elapsed, left = row + moving, np.where(moving, 0.0, elapsed), np.where(moving, final, left)
+            state = np.where(moving, pick(brought, row) + np.where(is_source, 0.0, moved), state)
+        out[:] = self._after(state, left, self.count)
+        _check_finite(out)
+
+    def _after(self, start: Array, elapsed: Array, rows: int = 0, integral: bool = False) -> Array:
+        sets = max(start.shape[2], elapsed.shape[1], self.propagator.sets)
+        dtype = np.result_type(start, elapsed, self.propagator.dtype)
+        out = np.zeros((rows or self.propagator.size, len(elapsed), sets), dtype)
+        if start.any():
+            self._from_events(start, None, elapsed, out, integral)
+        return out
+
+    def _at_events(self, horizon: float) -> tuple[Schedule, Array, Array]:
+        """The schedule, what each event brings, and all states and sources just after each event."""
+        schedule = Schedule(self.inputs, horizon, self.propagator.fastest)
+        count, size, initial = self.count, self.propagator.size, self.initial
+        for each in self.inputs:
+            if hasattr(each, "history"):
+                initial = initial + each.history(self._after, count, size)
+        brought = schedule.table(initial, size)
+        if len(schedule.time) == 1:
+            return schedule, brought, brought
+        feeding = brought[:, :-1].copy()
+        feeding[:count] = 0
+        fed = self._after(feeding, schedule.gaps(), count)
+        starts = np.empty((*brought.shape[:2], fed.shape[2]), fed.dtype)
+        starts[:] = brought
+        starts[:count, 1:] += fed
+        self._accumulate(starts[:count], schedule.time, schedule.residual)
+        return schedule, brought, starts
+
+    def _accumulate(self, arrivals: Array, time: Array, residual: Array) -> None:
+        """Turn what arrives at each event into the total there, in place.
+
+        Events are summed in pairs, then pairs of pairs. The work is linear in their number, needs no
+        loop over them, and its rounding grows only with their logarithm.
+        """
+
+        def carry(first: int) -> None:
+            source, target = slice(first, -1, 2), slice(first + 1, None, 2)
+            if len(time) > first + 1 and arrivals[:, source].any():
+                elapsed = between(time[source], residual[source], time[target], residual[target])
+                arrivals[:, target] += self._after(arrivals[:, source], elapsed, self.count)
+
+        carry(0)
+        if len(time) > 3:
+            self._accumulate(arrivals[:, 1::2], time[1::2], residual[1::2])
+        carry(1)
+
+    def _from_events(
+        self, starts: Array, row: Array | None, elapsed: Array, out: Array, integral: bool
+    ) -> None:
+        """Advance from `starts[:, row]`, or from each of `starts` if there is no `row`, in cache-sized pieces."""
+        edges = {*range(0, len(elapsed), self.propagator.times_per_block(out.shape[2])), len(elapsed)}
+        # Times after the same event share their start, which saves most of the work, unless they are few.
+        shared = row is not None and row.shape[1] == 1 and row[-1, 0] - row[0, 0] <= out[0].size // 1000
+        if row is not None and shared:
+            edges.update((row[1:, 0] != row[:-1, 0]).nonzero()[0] + 1)
+        for first, end in pairwise(sorted(edges)):
+            if row is None:
+                start = starts[:, first:end]
+            else:
+                start = pick(starts, row[first : first + 1 if shared else end])
+            self.propagator.advance(start, elapsed[first:end], out[:, first:end], integral)
+
+
+def _check_finite(values: Array) -> None:
+    if not np.isfinite(values.sum()):
+        raise ValueError("the solution overflows for these parameter values and times")

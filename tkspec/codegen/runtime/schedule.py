@@ -1,0 +1,109 @@
+"""The instants at which an input changes, in order, for every parameter set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tkspec.codegen.runtime.arrays import Array, Value, at_least_zero, join, pick
+
+EVENT_LIMIT = 2_000_000
+# An event this close after an output time counts as simultaneous: 0.1 * 3 meets 0.3.
+SIMULTANEOUS = 1 + 1e-15
+
+# Spreads one input's rows, one for each of its events, over the rows of the whole schedule.
+Place = Callable[[Array], Array]
+
+
+def check_events(count: float) -> None:
+    if not count <= EVENT_LIMIT:
+        raise ValueError(
+            f"the run has {count:.3g} doses and switches or more, past the limit of {EVENT_LIMIT:,}; "
+            "lengthen the interval, set a count, or use a constant exposure"
+        )
+
+
+def repeats(start: Value, every: Value, count: Value, horizon: float) -> Array:
+    """How many of `count` repeats begin by the horizon. An interval of 0 means no repeat."""
+    begun = np.floor(
+        (horizon * SIMULTANEOUS - start.real) / np.where(every.real > 0, every.real, np.inf) + 1e-6
+    )
+    return np.maximum(np.minimum(begun + 1, np.rint(count.real)), 0)
+
+
+class Schedule:
+    """Row k holds an event, and the source values from then until the next one. Row 0 is time 0.
+
+    An instant is `time + residual`, so that a short infusion late in a run keeps its exact length.
+    An input has `events(horizon, fastest)`, which gives both parts of its instants, and
+    `apply(schedule, place)`, which enters its `sources` and its `boluses`.
+    """
+
+    def __init__(self, inputs: Sequence[Any], horizon: float, fastest: float) -> None:
+        self.sources: dict[int, Array] = {}
+        self.boluses: dict[int, Array] = {}
+        self.time = self.residual = np.zeros((1, 1))
+        if not inputs:
+            return
+        parts = [each.events(horizon, fastest) for each in inputs]
+        time, residual = (join([self.time, *column]) for column in zip(*parts, strict=True))
+        check_events(len(time))
+        due = time.real <= horizon * SIMULTANEOUS
+        time, residual = np.where(due, time, horizon * SIMULTANEOUS**4 + 1e-300), np.where(due, residual, 0.0)
+        order = np.lexsort((residual, time.real), axis=0)
+        if order.shape[1] > 1 and (order == order[:, :1]).all():
+            order = order[:, :1]
+        order = order[: due.sum(0).max()]
+        self.time, self.residual = pick(time, order), pick(residual, order)
+
+        first = 1
+        for each, (own, _) in zip(inputs, parts, strict=True):
+            each.apply(self, self._placer(order - first, len(own)))
+            first += len(own)
+        self._merge_simultaneous()
+
+    @staticmethod
+    def _placer(index: Array, count: int) -> Place:
+        index = np.where((index >= 0) & (index < count), index, count)
+        return lambda rows: pick(np.concatenate([rows, np.zeros((1, rows.shape[1]), rows.dtype)]), index)
+
+    def _merge_simultaneous(self) -> None:
+        last = np.append(self.gaps().any(1), True).nonzero()[0]
+        if len(last) < len(self.time):
+            first = np.append(0, last[:-1] + 1)
+            self.time, self.residual = self.time[last], self.residual[last]
+            self.sources = {index: rows[last] for index, rows in self.sources.items()}
+            self.boluses = {index: np.add.reduceat(rows, first) for index, rows in self.boluses.items()}
+
+    def gaps(self) -> Array:
+        """The time from each event to the next."""
+        return between(self.time[:-1], self.residual[:-1], self.time[1:], self.residual[1:])
+
+    def locate(self, times: Array) -> tuple[Array, Array]:
+        """For ascending times: the row of the latest event, and the time since."""
+        reach = times * SIMULTANEOUS
+        events = self.time.real
+        if events.shape[1] == 1 or (events == events[:, :1]).all():
+            row = events[:, 0].searchsorted(reach, "right")[:, None] - 1
+        else:
+            width = events.shape[1]
+            cells = reach.searchsorted(events) * width + np.arange(width)
+            passed = np.bincount(cells.ravel(), minlength=(len(times) + 1) * width)
+            row = passed.reshape(-1, width)[:-1].cumsum(0) - 1
+        return row, between(pick(self.time, row), pick(self.residual, row), times[:, None], 0.0)
+
+    def table(self, initial: Array, size: int) -> Array:
+        """What each event brings, as [state or source, event, set]. The first brings the starting values."""
+        entries = [initial, self.time, *self.boluses.values(), *self.sources.values()]
+        dtype = np.result_type(*{entry.dtype for entry in entries})
+        table = np.zeros((size, len(self.time), max(entry.shape[1] for entry in entries)), dtype)
+        for index, rows in (self.boluses | self.sources).items():
+            table[index] = rows
+        table[: len(initial), 0] += initial
+        return table
+
+
+def between(start: Array, start_residual: Value, end: Array, end_residual: Value) -> Array:
+    return at_least_zero((end - start) + (end_residual - start_residual))

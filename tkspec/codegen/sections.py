@@ -1,0 +1,148 @@
+"""Print the parts of a plan, ready for the templates to lay out."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy
+
+from tkspec.codegen.printing import ArrayPrinter
+from tkspec.spec import symbol
+from tkspec.symbolic.feeds import Feeds
+from tkspec.symbolic.network import Network
+from tkspec.symbolic.paths import PathSums
+from tkspec.system import System
+from tkspec.system.definitions import needed
+from tkspec.system.parts import Exposure, Points
+
+Section = dict[str, Any]
+
+
+class Recorder:
+    """Prints expressions for one function, and then the lines that define the names that they used."""
+
+    def __init__(self, printer: ArrayPrinter, system: System) -> None:
+        self.printer, self.system = printer, system
+        self.printed: list[sympy.Basic] = []
+
+    def __call__(self, expression: sympy.Basic) -> str:
+        self.printed.append(expression)
+        return self.printer(expression)
+
+    def preamble(self, definitions: Mapping[sympy.Symbol, sympy.Expr]) -> list[str]:
+        used = needed(self.printed, definitions)
+        lines = [
+            f"{self.printer.identifiers(name)} = _p[{name!r}]"
+            for name in self.system.model.parameters
+            if symbol(name) in used
+        ]
+        lines += [
+            f"{self.printer(s.symbol)} = _x[{i}]"
+            for i, s in enumerate(self.system.states)
+            if s.symbol in used
+        ]
+        return lines + self.printer.assignments(definitions, used)
+
+
+def checks(system: System, show: Recorder) -> dict[str, dict[str, str]]:
+    """By rule: what a message calls each constant field, and its value."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    for check in system.checks:
+        if system.moving.isdisjoint(check.expression.free_symbols):
+            names = ", ".join(sorted(each.name for each in check.expression.free_symbols))
+            what = f"{check.what} ({names})"
+            while what in found[check.rule]:
+                what = f"another {what}"
+            found[check.rule][what] = show(check.expression)
+    return found
+
+
+def inputs(system: System, numbered: Feeds, show: Recorder, *, exact: bool) -> Section:
+    exposures = []
+    for feed in numbered.exposures:
+        exposure = feed.exposure
+        entry = {"name": exposure.name, "source": feed.source, "window": _window(exposure, show)}
+        if isinstance(exposure.level, Points):
+            entry["kind"] = "LinearSeries" if exposure.level.linear else "StepSeries"
+            entry["points"] = [
+                tuple(map(show, pair))
+                for pair in zip(exposure.level.times, exposure.level.values, strict=True)
+            ]
+        else:
+            entry["kind"] = "Exposure"
+            entry["levels"] = [show(source.value) for source in exposure.sources] if exact else ["1.0"]
+        exposures.append(entry)
+    doses = [
+        {
+            "kind": "SteadyDoses" if group.doses[0].steady_state else "Doses",
+            "names": [system.states[target].name for target, _ in group.arrivals],
+            "into": [f"{target}: {show(factor)}" for target, factor in group.arrivals],
+            "source": group.source,
+            "rows": [list(map(show, (d.amount, d.at, d.over, d.every, d.count))) for d in group.doses],
+        }
+        for group in numbered.doses
+    ]
+    return {"exposures": exposures, "doses": doses, "switches": []}
+
+
+def _window(exposure: Exposure, show: Recorder) -> str:
+    defaults = {"start": 0, "until": sympy.oo, "every": 0, "count": 1}
+    given = {key: getattr(exposure, key) for key in defaults}
+    return ", ".join(f"{key}={show(value)}" for key, value in given.items() if value != defaults[key])
+
+
+def closed_form(network: Network, paths: PathSums, show: Recorder) -> Section:
+    names = network.names
+    rates = dict.fromkeys(rate for response in paths.responses.values() for key in response for rate in key)
+    show.printed += paths.sums.values()
+    labels = {rate: "0" if rate == 0 else show(rate) for rate in rates}
+    return {
+        "names": names,
+        "exchanges": [
+            {
+                "states": (names[pair.first], names[pair.second]),
+                "results": [show(each) for each in (pair.fast, pair.slow, *pair.gaps)],
+                "arguments": [show(each) for each in (pair.forward, pair.backward, *pair.leaks)],
+            }
+            for pair in paths.exchanges
+        ],
+        "sums": show.printer.assignments(paths.sums, paths.sums),
+        "rates": [label for label in dict.fromkeys(labels.values()) if label != "0"],
+        "terms": [
+            (
+                names[target],
+                names[start],
+                [(show(factor), [labels[r] for r in key]) for key, factor in response.items()],
+            )
+            for (target, start), response in paths.responses.items()
+        ],
+    }
+
+
+def expm(network: Network, show: Recorder) -> Section:
+    names = network.names
+    return {
+        "links": [
+            (start, target, show(rate), names[start], names[target])
+            for (start, target), rate in network.links.items()
+        ],
+        "loss": _labelled(network.loss, names, show),
+        "leak": _labelled(network.leak, names, show),
+        "blocks": [network.block_of[node] for node in range(len(names))],
+    }
+
+
+def initial(system: System, show: Recorder) -> list[tuple[str, str]]:
+    return _labelled((state.initial for state in system.states), system.model.states, show)
+
+
+def _labelled(values: Iterable[sympy.Expr], names: Iterable[str], show: Recorder) -> list[tuple[str, str]]:
+    return list(zip(map(show, values), names, strict=True))
+
+
+def outputs(system: System, printer: ArrayPrinter) -> Section:
+    show = Recorder(printer, system)
+    names = [show(symbol(name)) for name in system.model.outputs]
+    return {"names": names, "preamble": show.preamble(system.definitions)}

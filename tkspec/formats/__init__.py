@@ -1,0 +1,1 @@
+"""Other tools' model files to and from a `Model`."""

@@ -1,0 +1,15 @@
+"""A run, as blocks."""
+
+from __future__ import annotations
+
+from tkspec.analysis.simulation import Simulation
+from tkspec.reporting.blocks import Block, Table
+
+
+def simulation_blocks(result: Simulation) -> list[Block]:
+    columns = result.states | result.outputs
+    return [
+        Table(
+            [f"time ({result.time_unit})", *columns], list(zip(result.times, *columns.values(), strict=True))
+        )
+    ]

@@ -1,0 +1,1 @@
+"""`System` to rate matrix, blocks, eigensystem, closed forms and steady state."""

@@ -1,0 +1,59 @@
+"""Number the sources: the extra quantities through which exposures and infusions feed the states."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from tkspec.system import System
+from tkspec.system.parts import Arrivals, Dose, Exposure, Points
+
+
+@dataclass(frozen=True)
+class ExposureFeed:
+    exposure: Exposure
+    source: int
+
+
+@dataclass(frozen=True)
+class DoseFeed:
+    """Doses with one destination share one source, however many they are. Boluses need none."""
+
+    arrivals: Arrivals
+    doses: tuple[Dose, ...]
+    source: int | None
+
+
+@dataclass(frozen=True)
+class Feeds:
+    """Sources are numbered on from the states."""
+
+    exposures: tuple[ExposureFeed, ...]
+    doses: tuple[DoseFeed, ...]
+    names: tuple[str, ...]
+
+
+def feeds(system: System, *, exact: bool) -> Feeds:
+    """Without `exact`, a level that is an expression has one source: 1 while its window is open."""
+    names: list[str] = []
+    exposures, doses = [], []
+    for exposure in system.exposures:
+        exposures.append(ExposureFeed(exposure, len(system.states) + len(names)))
+        if isinstance(exposure.level, Points):
+            names += [f"{exposure.name} level", f"{exposure.name} slope"][: 1 + exposure.level.linear]
+        elif not exact:
+            names.append(f"{exposure.name} on")
+        else:
+            numbers = [f" {number + 1}" for number in range(len(exposure.sources))]
+            names += [f"{exposure.name} level{number * (len(numbers) > 1)}" for number in numbers]
+    groups = defaultdict(list)
+    for number, dose in enumerate(system.doses):
+        groups[dose.arrivals, number if dose.steady_state else -1].append(dose)
+    for (arrivals, _), group in groups.items():
+        is_infused = any(dose.over != 0 for dose in group)
+        doses.append(
+            DoseFeed(arrivals, tuple(group), len(system.states) + len(names) if is_infused else None)
+        )
+        if is_infused:
+            names.append(f"infusion rate{f' {len(doses)}' * (len(groups) > 1)}")
+    return Feeds(tuple(exposures), tuple(doses), tuple(names))

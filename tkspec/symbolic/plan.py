@@ -1,0 +1,116 @@
+"""Choose the method that will solve a system, and derive what that method needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tkspec.errors import Problem, TkspecError, suggest
+from tkspec.symbolic.graph import reachable
+from tkspec.symbolic.network import Network, build_network
+from tkspec.symbolic.nonlinear import Dynamics, build_dynamics
+from tkspec.symbolic.paths import POSSIBLE, PREFERRED, NoClosedForm, PathSums, sum_paths
+from tkspec.system import System
+
+METHODS = ("closed_form", "expm", "ode")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    """`closed_form` has `network` and `paths`, `expm` has `network`, and `ode` has `dynamics`."""
+
+    system: System
+    method: str
+    reason: str
+    warnings: tuple[Problem, ...]
+    network: Network | None = None
+    paths: PathSums | None = None
+    dynamics: Dynamics | None = None
+
+
+def plan(system: System, method: str = "auto") -> Plan:
+    model = system.model
+    if method not in ("auto", *METHODS):
+        raise TkspecError(f"unknown method '{method}'", fix=suggest(str(method), ["auto", *METHODS]))
+    if model.time_integrated:
+        raise TkspecError(
+            "a model of 'transfers' has no time course to solve",
+            model.transfers[0].location if model.transfers else None,
+            "Use derive, analyze, sample or report; or describe the model by flows.",
+        )
+    if system.obstacles and method in ("closed_form", "expm"):
+        raise TkspecError.of(
+            Problem(
+                f"the method '{method}' does not apply, because {each.reason}",
+                each.location,
+                "Use the method 'ode'.",
+            )
+            for each in system.obstacles
+        )
+    _check_steady_doses(system)
+    if system.obstacles or method == "ode":
+        reason = str(system.obstacles[0]) if system.obstacles else "it was asked for"
+        return Plan(
+            system=system,
+            method="ode",
+            reason=reason,
+            warnings=model.warnings,
+            dynamics=build_dynamics(system),
+        )
+
+    network = build_network(system)
+    warnings = (*model.warnings, *_gain_warnings(network))
+    paths, reason = None, "it was asked for"
+    try:
+        if method != "expm":
+            paths = sum_paths(network, PREFERRED if method == "auto" else POSSIBLE)
+            reason = "every rate is constant, and no more than two states recycle among each other"
+    except NoClosedForm as cause:
+        if method == "closed_form":
+            raise TkspecError(
+                f"the method 'closed_form' does not apply, because {cause}",
+                fix="Use 'expm', which is as exact.",
+            ) from None
+        reason = f"every rate is constant, but {cause}"
+    chosen = "closed_form" if paths else "expm"
+    return Plan(system=system, method=chosen, reason=reason, warnings=warnings, network=network, paths=paths)
+
+
+def _gain_warnings(network: Network) -> list[Problem]:
+    return [
+        Problem(
+            f"the loop through {', '.join(network.names[node] for node in block[:6])} has a yield above 1, "
+            "so it conserves no total and is solved without rescaling",
+            fix="Its relative error may reach 1e-16 times the fastest rate times t. `tkspec compare` measures it.",
+        )
+        for block in network.gaining()
+    ]
+
+
+def _check_steady_doses(system: System) -> None:
+    """An endless series of doses has no limit if it feeds a state from which nothing ever leaves."""
+    given = [
+        (dose, each) for dose, each in zip(system.doses, system.model.doses, strict=True) if dose.steady_state
+    ]
+    if not given:
+        return
+    if system.model.variables:
+        raise TkspecError(
+            "a dose cannot start at steady state in a model whose variables have derivatives",
+            given[0][1].location,
+            "Give the earlier doses explicitly, with 'every' and 'count'.",
+        )
+    edges = [(flow.source, target) for flow in system.outflows for target, _ in flow.arrivals]
+    edges += [(link.source, link.target) for link in system.ingrowth]
+    exits = {node for node, state in enumerate(system.states) if state.decay != 0}
+    exits |= {flow.source for flow in system.outflows if sum(factor for _, factor in flow.arrivals) != 1}
+    drained = reachable(
+        exits, [(target, start) for start, target in edges if system.states[start].decay == 0]
+    )
+    for dose, each in given:
+        if traps := sorted(reachable((target for target, _ in dose.arrivals), edges) - drained):
+            raise TkspecError(
+                f"these doses have no steady state: {', '.join(system.states[node].name for node in traps[:6])} "
+                "would fill without end",
+                each.location,
+                "Let the material leave the system (a flow without 'to'), or remove 'steady_state'.",
+            )

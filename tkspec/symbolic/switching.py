@@ -1,0 +1,114 @@
+"""Find the instants at which expressions in `t` jump or turn, so that an integrator can restart there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import sympy
+
+from tkspec.spec import TIME
+from tkspec.system import System
+from tkspec.system.definitions import dependents, needed
+
+_MOST_BRANCHES = 64
+_LONGEST = 500  # nodes in a definition that is written out in full
+
+
+@dataclass(frozen=True)
+class Switches:
+    """`instants` are (at, every), where `every` is 0 for a single one. `scanned` have zeros but no formula."""
+
+    instants: tuple[tuple[sympy.Expr, sympy.Expr], ...]
+    scanned: tuple[sympy.Expr, ...]
+
+
+def find_switches(system: System, expressions: Iterable[sympy.Expr]) -> Switches:
+    roots = list(expressions)
+    used = needed(roots, system.definitions)
+    of_states = dependents((state.symbol for state in system.states), system.definitions)
+    in_full: dict[sympy.Symbol, sympy.Expr] = {}
+    for name, expression in system.definitions.items():
+        if name in used and name in system.moving:
+            roots.append(expression)
+            written = expression.xreplace(in_full) if name not in of_states else None
+            if written is not None and sum(1 for _ in sympy.preorder_traversal(written)) <= _LONGEST:
+                in_full[name] = written
+    instants, scanned = {}, {}
+    for root in roots:
+        for function, period, is_jump in _watched(root):
+            function = function.xreplace(in_full)
+            if function.free_symbols & system.moving != {TIME}:
+                continue
+            found = _zeros(function, period)
+            instants.update(dict.fromkeys(found or ()))
+            if found is None and is_jump:
+                scanned[sympy.sin(sympy.pi * function / period) if period != 0 else function] = None
+    return Switches(tuple(instants), tuple(scanned))
+
+
+def _watched(expression: sympy.Expr) -> Iterator[tuple[sympy.Expr, sympy.Expr, bool]]:
+    """Functions that matter where they are 0, or a multiple of a period; and whether they must be found."""
+    for node in sympy.preorder_traversal(expression):
+        if node.is_Relational:
+            yield node.lhs - node.rhs, sympy.S.Zero, True
+        elif isinstance(node, sympy.Min | sympy.Max):
+            yield from ((a - b, sympy.S.Zero, True) for a, b in combinations(node.args[:10], 2))
+        elif isinstance(node, sympy.Abs):
+            yield node.args[0], sympy.S.Zero, True
+        elif isinstance(node, sympy.floor):
+            yield node.args[0], sympy.S.One, True
+        elif isinstance(node, sympy.Mod):
+            yield node.args[0], node.args[1], True
+        elif node.is_Pow:  # the centre of a smooth pulse, such as exp(-((t - 50) / w)^2)
+            yield node.base, sympy.S.Zero, False
+
+
+def _zeros(function: sympy.Expr, period: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]] | None:
+    """A superset of the zeros of a piecewise linear function, which may hold one sawtooth; else None."""
+    if period.has(TIME):
+        return None
+    found = []
+    pending = [function.replace(sympy.floor, lambda x: x - sympy.Mod(x, 1, evaluate=False))]
+    for _ in range(_MOST_BRANCHES):
+        if not pending:
+            return found
+        branch = pending.pop()
+        kinds = (sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise)
+        fork = next(
+            (n for n in sympy.preorder_traversal(branch) if isinstance(n, kinds) and n.has(TIME)), None
+        )
+        if fork is not None:
+            pending += [branch.xreplace({fork: choice}) for choice in _choices(fork)]
+        elif branch.has(TIME):
+            zero = _zero(branch, period)
+            if zero is None:
+                return None
+            found.append(zero)
+    return None
+
+
+def _choices(fork: sympy.Expr) -> list[sympy.Expr]:
+    if isinstance(fork, sympy.Abs):
+        return [fork.args[0], -fork.args[0]]
+    return [piece.expr for piece in fork.args] if fork.is_Piecewise else list(fork.args)
+
+
+def _zero(function: sympy.Expr, period: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr] | None:
+    teeth = [node for node in function.atoms(sympy.Mod) if node.has(TIME)]
+    if not teeth:
+        line = _line(function, TIME)
+        return line and (-line[1] / line[0], period / line[0])
+    phase = sympy.Dummy(real=True)
+    outer, (argument, length) = function.xreplace({teeth[0]: phase}), teeth[0].args
+    line = None if outer.has(TIME) or length.has(TIME) or period != 0 else _line(outer, phase)
+    return line and _zero(argument + line[1] / line[0], length)
+
+
+def _line(function: sympy.Expr, variable: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr] | None:
+    """Slope and offset, if `function` is a straight line that is not flat."""
+    if any(node.has(variable) for node in function.atoms(sympy.Function)):
+        return None
+    slope = function.diff(variable)
+    return None if slope == 0 or slope.has(variable) else (slope, function.xreplace({variable: sympy.S.Zero}))

@@ -1,0 +1,238 @@
+"""Lower a `Model` to a `System`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import sympy
+
+from tkspec.spec import TIME, Model, roles, symbol
+from tkspec.spec import model as spec
+from tkspec.system.definitions import Namer, Unclaimed, dependents
+from tkspec.system.levels import Levels
+from tkspec.system.parts import (
+    Arrivals,
+    Check,
+    Dose,
+    Exposure,
+    Link,
+    Obstacle,
+    Outflow,
+    Points,
+    State,
+    System,
+)
+
+_ZERO, _ONE = sympy.S.Zero, sympy.S.One
+
+
+def lower(model: Model) -> System:
+    return _Lowering(model).system()
+
+
+class _Lowering:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.index = {name: number for number, name in enumerate(model.states)}
+        self.in_time_unit = {
+            symbol(p.name): sympy.Rational(p.scale) * symbol(p.name)
+            for p in model.parameters.values()
+            if p.scale != 1
+        }
+        self.namer = Namer(
+            model, {symbol(name): self.read(value) for name, value in model.definitions.items()}
+        )
+        self.chain = model.decay.chain if model.decay else ()
+        self.constants = {nuclide.name: self.decay_constant(nuclide) for nuclide in self.chain}
+
+    def read(self, value: spec.Value | None, default: sympy.Expr = _ZERO) -> sympy.Expr:
+        if value is None:
+            return default
+        if self.in_time_unit.keys().isdisjoint(value.expression.free_symbols):
+            return value.expression
+        return value.expression.xreplace(self.in_time_unit)
+
+    def system(self) -> System:
+        model = self.model
+        system = System(
+            model=model,
+            states=tuple(self.states()),
+            definitions=self.namer.definitions,
+            outflows=tuple(self.outflows()),
+            ingrowth=tuple(self.ingrowth()),
+            transfers=tuple(
+                Link(self.index[each.source], self.index[each.target], self.read(each.coefficient))
+                for each in model.transfers
+            ),
+            exposures=(),
+            doses=tuple(map(self.dose, model.doses)),
+            checks=(),
+            obstacles=(),
+        )
+        levels = Levels(system.definitions, system.moving, system.values)
+        exposures = tuple(self.exposure(each, system, levels) for each in model.exposures)
+        return replace(
+            system,
+            exposures=exposures,
+            checks=tuple(self.checks(exposures)),
+            obstacles=tuple(sorted(self.obstacles(system, exposures), key=lambda each: each.location.line)),
+        )
+
+    def decay_constant(self, nuclide: spec.Nuclide) -> sympy.Expr:
+        constant = (
+            sympy.log(2) / self.read(nuclide.half_life) if nuclide.half_life else self.read(nuclide.constant)
+        )
+        return self.namer.define(f"lambda_{nuclide.name or 'decay'}", constant)
+
+    def prefix(self, nuclide: spec.Nuclide) -> str:
+        return "" if nuclide is self.chain[0] else f"{nuclide.name}."
+
+    def states(self) -> Iterator[State]:
+        def state(place: spec.Compartment, **changes: object) -> State:
+            fields = {
+                "name": place.name,
+                "initial": self.read(place.initial),
+                "size": self.read(place.size, _ONE),
+                "commitment": self.read(place.commitment),
+                "label": place.label,
+            }
+            return State(**(fields | changes))
+
+        decay = self.constants[self.chain[0].name] if self.chain else _ZERO
+        yield from (state(place, decay=decay) for place in self.model.places)
+        extra = {place.name: place for nuclide in self.chain for place in nuclide.compartments}
+        known = extra | {place.name: place for place in self.model.places}
+        for number, nuclide in list(enumerate(self.chain))[1:]:
+            own = {place.name: place for place in nuclide.compartments}
+            for name in nuclide.places:
+                place = own.get(name) or replace(known[name], initial=None)
+                yield state(
+                    place, name=f"{nuclide.name}.{name}", decay=self.constants[nuclide.name], nuclide=number
+                )
+        for variable in self.model.variables:
+            yield State(
+                name=variable.name,
+                initial=self.read(variable.initial),
+                derivative=self.read(variable.derivative),
+            )
+
+    def arrivals(
+        self, shares: tuple[spec.Share, ...], scale: sympy.Expr = _ONE, prefix: str = ""
+    ) -> Arrivals:
+        return tuple(
+            (self.index[prefix + share.name], self.read(share.fraction, _ONE) * scale) for share in shares
+        )
+
+    def outflows(self) -> Iterator[Outflow]:
+        flows = [("", flow) for flow in self.model.all_flows()]
+        flows += [(self.prefix(nuclide), flow) for nuclide in self.chain[1:] for flow in nuclide.flows]
+        for prefix, flow in flows:
+            rate = sympy.log(2) / self.read(flow.half_life) if flow.half_life else self.read(flow.rate)
+            yield Outflow(
+                source=self.index[prefix + flow.source],
+                rate=None if flow.flux else rate,
+                flux=self.read(flow.flux, rate * symbol(prefix + flow.source)),
+                arrivals=self.arrivals(flow.targets, self.read(flow.yields, _ONE), prefix),
+                name=flow.name,
+            )
+
+    def ingrowth(self) -> Iterator[Link]:
+        members = {nuclide.name: nuclide for nuclide in self.chain}
+        for parent in self.chain:
+            for branch in parent.branches:
+                daughter = members[branch.name]
+                # Atoms pass on at the parent's rate; as activity, each counts with the daughter's.
+                counted = daughter if self.model.decay and self.model.decay.activity else parent
+                rate = self.read(branch.fraction, _ONE) * self.constants[counted.name]
+                for place in parent.places if rate != 0 else ():
+                    target = self.prefix(daughter) + daughter.born_in.get(place, place)
+                    yield Link(self.index[self.prefix(parent) + place], self.index[target], rate)
+
+    def exposure(self, given: spec.Exposure, system: System, levels: Levels) -> Exposure:
+        uptake, start = self.read(given.uptake, _ONE), self.read(given.start)
+        level: sympy.Expr | Points
+        if isinstance(given.level, spec.Series):
+            times, values = (
+                tuple(map(self.read, column)) for column in (given.level.times, given.level.values)
+            )
+            level = Points(times=times, values=values, linear=given.level.linear)
+        else:
+            level = self.read(given.level)
+            if not system.moving.isdisjoint(uptake.free_symbols) and levels.sources(uptake * level, start):
+                uptake, level = _ONE, uptake * level
+        return Exposure(
+            name=given.name,
+            arrivals=self.arrivals(given.targets),
+            uptake=uptake,
+            level=level,
+            sources=() if isinstance(level, Points) else levels.sources(level, start),
+            start=start,
+            until=self.read(given.until, sympy.oo),
+            every=self.read(given.every),
+            count=self.read(given.count, sympy.oo if given.every else _ONE),
+        )
+
+    def dose(self, given: spec.Dose) -> Dose:
+        return Dose(
+            arrivals=self.arrivals(given.targets),
+            amount=self.read(given.amount),
+            at=self.read(given.at),
+            over=self.read(given.over),
+            every=self.read(given.every),
+            count=self.read(given.count, sympy.oo if given.every else _ONE),
+            steady_state=given.steady_state,
+        )
+
+    def checks(self, exposures: tuple[Exposure, ...]) -> Iterator[Check]:
+        """The model's own checks, for those of its fields that a parameter can move."""
+        found = [(field.what, self.read(field.value), field.role.rule) for field in roles.fields(self.model)]
+        for what, shares, most in roles.splits(self.model):
+            claimed = sympy.Add(*(self.read(share.fraction) for share in shares))
+            found.append(
+                (f"what {what} leave of 1", Unclaimed(claimed / sympy.Rational(str(most))), "non-negative")
+            )
+        for each in exposures:
+            of = f"of exposure {each.name}"
+            if each.until != sympy.oo:
+                found.append((f"the duration {of}", each.until - each.start, "non-negative"))
+            if each.every != 0:
+                gap = Unclaimed(each.until / (each.start + each.every))
+                found.append((f"the pause between pulses {of}", gap, "non-negative"))
+            starts = (source.value.xreplace({TIME: each.start}) for source in each.sources)
+            found += [(f"each part of the level {of}", value, "non-negative") for value in starts]
+        seen = set()
+        for what, expression, rule in found:
+            if expression.free_symbols and (expression, rule) not in seen:
+                seen.add((expression, rule))
+                yield Check(what, expression, rule)
+
+    def obstacles(self, system: System, exposures: tuple[Exposure, ...]) -> Iterator[Obstacle]:
+        of_states = dependents((state.symbol for state in system.states), system.definitions)
+
+        def cause(value: spec.Value) -> str:
+            used = sorted(value.expression.free_symbols & system.moving, key=str)
+            if not used:
+                return ""
+            if TIME in used:
+                return "t"
+            is_state = used[0].name in self.index
+            return (
+                f"the state {used[0]}"
+                if is_state
+                else f"{used[0]}, and so on {'a state' if used[0] in of_states else 't'}"
+            )
+
+        for variable in self.model.variables:
+            yield Obstacle(f"the variable {variable.name} has a derivative", variable.derivative.location)
+        exact = set()
+        for given, exposure in zip(self.model.exposures, exposures, strict=True):
+            if system.moving.isdisjoint(exposure.uptake.free_symbols) and exposure.sources:
+                exact |= {id(given.level), id(given.uptake)}
+        for field in roles.fields(self.model):
+            if field.role is roles.FLUX:
+                yield Obstacle(f"{field.what} is given whole, not as a rate", field.value.location)
+            elif (
+                field.role is not roles.FREE and id(field.value) not in exact and (used := cause(field.value))
+            ):
+                yield Obstacle(f"{field.what} depends on {used}", field.value.location)

@@ -1,0 +1,179 @@
+"""The intermediate form. States are numbered, and every expression is in terms of the model's time unit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+
+from tkspec.errors import Location
+from tkspec.spec import TIME, Model, evaluate, symbol
+from tkspec.system.definitions import dependents, with_definitions
+
+# State number to the factor by which it receives something.
+Arrivals = tuple[tuple[int, sympy.Expr], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    """An amount, or (with a `derivative`) a variable with an equation of its own."""
+
+    name: str
+    initial: sympy.Expr
+    size: sympy.Expr = sympy.S.One
+    decay: sympy.Expr = sympy.S.Zero  # the decay constant
+    derivative: sympy.Expr | None = None
+    commitment: sympy.Expr = sympy.S.Zero
+    label: str = ""
+    nuclide: int = 0  # its place in the decay chain
+
+    @property
+    def symbol(self) -> sympy.Symbol:
+        return symbol(self.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outflow:
+    """`source` loses `flux`, and each arrival gains its factor times that. `rate` is None for a bare flux."""
+
+    source: int
+    rate: sympy.Expr | None
+    flux: sympy.Expr
+    arrivals: Arrivals
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Link:
+    """`target` gains `rate` times `source`, which loses nothing by it: ingrowth, or a transfer coefficient."""
+
+    source: int
+    target: int
+    rate: sympy.Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class Points:
+    """An exposure series."""
+
+    times: tuple[sympy.Expr, ...]
+    values: tuple[sympy.Expr, ...]
+    linear: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """One exponential part of an exposure level: it equals `value`, a function of t, and obeys
+
+    source' = -rate * source + (the next source, if `fed`).
+    """
+
+    value: sympy.Expr
+    rate: sympy.Expr
+    fed: bool = False
+    inflow: bool = True  # whether it is a part of the level, and does not only feed one
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exposure:
+    """Each arrival gains its factor times `uptake * level` while the window is open.
+
+    `until` and `count` are `sympy.oo` where there is no end, and `every` is 0 where there is no repeat.
+    Where the exposure has an exact solution, `uptake` is constant, and a level that is no series is also
+    given as `sources`.
+    """
+
+    name: str
+    arrivals: Arrivals
+    uptake: sympy.Expr
+    level: sympy.Expr | Points
+    sources: tuple[Source, ...]
+    start: sympy.Expr
+    until: sympy.Expr
+    every: sympy.Expr
+    count: sympy.Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dose:
+    """`count` is `sympy.oo` where there is no end, and `every` is 0 where there is no repeat."""
+
+    arrivals: Arrivals
+    amount: sympy.Expr
+    at: sympy.Expr
+    over: sympy.Expr
+    every: sympy.Expr
+    count: sympy.Expr
+    steady_state: bool
+
+
+@dataclass(frozen=True)
+class Check:
+    """A rule that must hold at whatever parameter values a solver is given. See `spec.roles.Role`."""
+
+    what: str
+    expression: sympy.Expr
+    rule: str
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """Why a model has no exact solution."""
+
+    reason: str
+    location: Location
+
+    def __str__(self) -> str:
+        return f"{self.reason} ({self.location.file}:{self.location.line})"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class System:
+    model: Model
+    states: tuple[State, ...]
+    definitions: Mapping[sympy.Symbol, sympy.Expr]  # named expressions and outputs, in order of use
+    outflows: tuple[Outflow, ...]
+    ingrowth: tuple[Link, ...]
+    transfers: tuple[Link, ...]  # the coefficients of a time-integrated model
+    exposures: tuple[Exposure, ...]
+    doses: tuple[Dose, ...]
+    checks: tuple[Check, ...]
+    obstacles: tuple[Obstacle, ...]  # empty if the model has an exact solution
+
+    @cached_property
+    def values(self) -> dict[sympy.Symbol, float]:
+        """Each parameter in its own unit, and each constant definition."""
+        values = {symbol(name): parameter.value for name, parameter in self.model.parameters.items()}
+        return with_definitions(values, self.definitions)
+
+    @cached_property
+    def moving(self) -> frozenset[sympy.Symbol]:
+        """Time, the states, and the definitions that depend on them."""
+        return dependents([TIME, *(state.symbol for state in self.states)], self.definitions)
+
+    @cached_property
+    def sinks(self) -> tuple[int, ...]:
+        """The amounts that receive a flow and have none of their own, and the progeny born in them."""
+        leaving = {outflow.source for outflow in self.outflows}
+        found = {target for outflow in self.outflows for target, _ in outflow.arrivals} - leaving
+        for _ in self.model.decay.chain if self.model.decay else ():
+            found |= {link.target for link in self.ingrowth if link.source in found} - leaving
+        return tuple(sorted(found))
+
+    def number(self, expression: sympy.Expr) -> float:
+        """A constant expression's value at the model's parameter values."""
+        return evaluate(expression, self.values)
+
+    def derivatives(self, inflows: Iterable[tuple[Arrivals, sympy.Expr]]) -> list[sympy.Expr]:
+        """Each state's rate of change, given the present inflows and where they arrive."""
+        terms = [[state.derivative or 0, -state.decay * state.symbol] for state in self.states]
+        for outflow in self.outflows:
+            terms[outflow.source].append(-outflow.flux)
+        for arrivals, flux in [*((outflow.arrivals, outflow.flux) for outflow in self.outflows), *inflows]:
+            for target, factor in arrivals:
+                terms[target].append(factor * flux)
+        for link in self.ingrowth:
+            terms[link.target].append(link.rate * self.states[link.source].symbol)
+        return [sympy.Add(*parts) for parts in terms]
