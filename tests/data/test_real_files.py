@@ -22,13 +22,9 @@ def test_long_tables_keep_every_value_at_its_time(reference):
         rows = list(csv.DictReader(path.read_text().splitlines()))
         columns = read_data(path).columns
         if "value" in rows[0]:
-            expected = [
-                (row["name"], float(row["time"]), float(row["value"])) for row in rows if row["value"]
-            ]
+            expected = [(row["name"], float(row["time"]), float(row["value"])) for row in rows if row["value"]]
             times = columns.pop("time")
-            found = [
-                (name, t, v) for name in columns for t, v in zip(times, columns[name], strict=True) if v == v
-            ]
+            found = [(name, t, v) for name in columns for t, v in zip(times, columns[name], strict=True) if v == v]
             assert sorted(found) == sorted(expected), path.name
 
 

@@ -64,9 +64,7 @@ def test_headings_give_the_time_and_the_units(saved, header, time, units):
     assert (table.time, table.units, len(table.columns)) == (time, units, 2)
 
 
-@pytest.mark.parametrize(
-    "cell", ["", "nd", "n.d.", "NA", "n/a", "NaN", "<0.1", "< LOQ", "BLQ", "#N/A", "#DIV/0!", "-"]
-)
+@pytest.mark.parametrize("cell", ["", "nd", "n.d.", "NA", "n/a", "NaN", "<0.1", "< LOQ", "BLQ", "#N/A", "#DIV/0!", "-"])
 def test_a_missing_value_is_nan_with_a_note(saved, cell):
     table = read_data(saved(f"conc,time\n{cell},0\n1.5,1\n{cell},2\n"))
     assert_array_equal(table.columns["conc"], [nan, 1.5, nan])
@@ -192,9 +190,7 @@ def test_one_label_throughout_does_not_make_a_table_long(saved):
     ]
 
 
-@pytest.mark.parametrize(
-    "text", ["1,2\n" * 1_000_000, "1," * (limits.DATA_COLUMNS + 1) + "1"], ids=["tall", "wide"]
-)
+@pytest.mark.parametrize("text", ["1,2\n" * 1_000_000, "1," * (limits.DATA_COLUMNS + 1) + "1"], ids=["tall", "wide"])
 def test_a_huge_table_is_refused(saved, text):
     with pytest.raises(TkspecError, match="larger than the limit"):
         read_data(saved(text))

@@ -16,9 +16,7 @@ Result = TypeVar("Result")
 _IN_FLIGHT = 64
 
 
-def in_order(
-    work: Callable[[Item], Result], items: Iterable[Item], executor: Executor | None
-) -> Iterator[Result]:
+def in_order(work: Callable[[Item], Result], items: Iterable[Item], executor: Executor | None) -> Iterator[Result]:
     """Results in the order of `items`, whatever order they finish in. Few are pending at once, to bound memory."""
     if executor is None:
         yield from map(work, items)
@@ -45,9 +43,7 @@ def connected(scheduler: str | None) -> Iterator[Executor | None]:
     try:
         from distributed import Client
     except ImportError:
-        raise TkspecError(
-            "--scheduler needs Dask", fix='In the tkspec folder, run: pip install ".[cluster]"'
-        ) from None
+        raise TkspecError("--scheduler needs Dask", fix='In the tkspec folder, run: pip install ".[cluster]"') from None
     try:
         client = Client(scheduler, timeout=5, set_as_default=False)
     except (OSError, ValueError) as error:

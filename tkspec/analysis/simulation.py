@@ -69,9 +69,7 @@ def run(
             f"the method '{chosen.method}' is exact, and has no tolerances", fix="Remove them, or use 'ode'."
         )
     if collect is not None and integral:
-        raise TkspecError(
-            "a run gives either integrals or a collection", fix="Remove one of the two options."
-        )
+        raise TkspecError("a run gives either integrals or a collection", fix="Remove one of the two options.")
     if collect is not None and not system.sinks:
         raise TkspecError(
             "the model has no sink to collect from",
@@ -126,9 +124,7 @@ def output_times(system: System, times: Times) -> Array:
 
 def _natural_grid(system: System) -> Array:
     def numbers(expressions: Iterable[Any]) -> list[float]:
-        constant = (
-            each for each in expressions if each is not None and system.moving.isdisjoint(each.free_symbols)
-        )
+        constant = (each for each in expressions if each is not None and system.moving.isdisjoint(each.free_symbols))
         return [value for value in map(system.number, constant) if 1e-100 < value < 1e100]
 
     instants = [d.at + d.over + d.every * min(system.number(d.count) - 1, 10) for d in system.doses]

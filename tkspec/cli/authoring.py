@@ -64,9 +64,7 @@ def derive(model: str, settings: tuple[str, ...], form: str, as_json: bool, outp
         return
     derived = derivation.derive(loaded)
     write = {"text": text.as_text, "latex": text.as_latex, "markdown": text.as_markdown}[form]
-    console.emit(
-        records.as_json(derived) if as_json else write(derivations.derivation_blocks(derived)), output
-    )
+    console.emit(records.as_json(derived) if as_json else write(derivations.derivation_blocks(derived)), output)
 
 
 @click.command("compile")

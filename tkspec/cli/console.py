@@ -29,17 +29,13 @@ def protect(output: str | None, *inputs: str | os.PathLike[str] | None) -> None:
     """Refuse to write a result over a file that it was made from."""
     for source in filter(None, inputs):
         if output and os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
-            raise TkspecError(
-                "this would overwrite an input file", Location(output), "Choose another name for -o."
-            )
+            raise TkspecError("this would overwrite an input file", Location(output), "Choose another name for -o.")
 
 
 def tell(kind: str, messages: Iterable[object]) -> None:
     """`kind` is `note` or `warning`."""
     for message in messages:
-        click.echo(
-            "".join(c if c.isprintable() or c == "\n" else " " for c in f"{kind}: {message}"), err=True
-        )
+        click.echo("".join(c if c.isprintable() or c == "\n" else " " for c in f"{kind}: {message}"), err=True)
 
 
 @contextmanager

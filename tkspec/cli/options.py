@@ -26,13 +26,9 @@ def _together(*decorators: Decorator) -> Decorator:
 
 model = _together(
     click.argument("model"),
-    click.option(
-        "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a parameter; repeatable."
-    ),
+    click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a parameter; repeatable."),
 )
-times = click.option(
-    "--times", metavar="TIMES", help="0:10:0.5 (the end included) or 1,2,4,8. Default: the model's."
-)
+times = click.option("--times", metavar="TIMES", help="0:10:0.5 (the end included) or 1,2,4,8. Default: the model's.")
 output = click.option("-o", "--output", metavar="FILE", help="Write the result to this file.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Give the result as JSON.")
 plot = click.option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")
@@ -45,9 +41,7 @@ scheduler = click.option(
 )
 table_reading = _together(
     click.option("--sheet", help="The workbook's sheet, by name or number."),
-    click.option(
-        "--decimal", type=click.Choice([".", ",", "point", "comma"]), help="The table's decimal mark."
-    ),
+    click.option("--decimal", type=click.Choice([".", ",", "point", "comma"]), help="The table's decimal mark."),
     click.option("--encoding", help="The table's text encoding, such as cp1252."),
 )
 
@@ -58,9 +52,7 @@ def pairs(option: str, given: Iterable[str]) -> dict[str, str]:
     for item in given:
         name, _, value = (part.strip() for part in item.rpartition("="))
         if not name or not value:
-            raise TkspecError(
-                f"{option} {item} is not of the form NAME=VALUE", fix=f"For example: {option} k2=4"
-            )
+            raise TkspecError(f"{option} {item} is not of the form NAME=VALUE", fix=f"For example: {option} k2=4")
         if name in found:
             raise TkspecError(f"{option} gives '{name}' twice", fix="Keep one of the two.")
         found[name] = value
@@ -77,9 +69,7 @@ def load_model(source: str, settings: Iterable[str] = ()) -> Model:
         value, unit = parse_quantity(text)
         if unit and name in loaded.parameters:
             own = loaded.parameters[name].unit
-            if (unit.time_power, unit.labels) != (
-                (own.time_power, own.labels) if own else (unit.time_power, ())
-            ):
+            if (unit.time_power, unit.labels) != ((own.time_power, own.labels) if own else (unit.time_power, ())):
                 raise TkspecError(
                     f"--set {name}={text} does not fit the parameter's unit, {own or 'none'}",
                     fix="Give a plain number in that unit. Only time is converted.",

@@ -21,9 +21,7 @@ from tkspec.cli import console, options
 @options.as_json
 @options.output
 @options.plot
-def run(
-    model: str, settings: tuple[str, ...], as_json: bool, output: str | None, plot: str | None, **how: Any
-) -> None:
+def run(model: str, settings: tuple[str, ...], as_json: bool, output: str | None, plot: str | None, **how: Any) -> None:
     """Solve the model: a table on a terminal, else CSV."""
     import numpy as np
 
@@ -51,9 +49,7 @@ def run(
 @click.command()
 @options.model
 @options.times
-@click.option(
-    "--tolerance", type=float, help="The largest error that passes. Default: 1e-9, or 1e-6 for ode alone."
-)
+@click.option("--tolerance", type=float, help="The largest error that passes. Default: 1e-9, or 1e-6 for ode alone.")
 @options.target
 @options.as_json
 @options.output
@@ -72,9 +68,7 @@ def compare(
         from tkspec.reporting import curves, figures
 
         figures.save(curves.comparison_figure(result), plot)
-    console.emit(
-        records.as_json(result) if as_json else text.as_text(comparisons.comparison_blocks(result)), output
-    )
+    console.emit(records.as_json(result) if as_json else text.as_text(comparisons.comparison_blocks(result)), output)
     if not result.passed:
         click.get_current_context().exit(1)
 
@@ -104,6 +98,4 @@ def analyze(
     console.protect(output, loaded.path)
     result = assessment.analyze(loaded, masses=options.pairs("--mass", mass), **how)
     console.tell("warning", loaded.warnings)
-    console.emit(
-        records.as_json(result) if as_json else text.as_text(assessments.assessment_blocks(result)), output
-    )
+    console.emit(records.as_json(result) if as_json else text.as_text(assessments.assessment_blocks(result)), output)

@@ -46,9 +46,7 @@ def equations(dynamics: Dynamics, identifiers: Identifiers, show: Recorder) -> S
                 for check, value in zip(dynamics.checks, slopes[len(states) :], strict=True)
             ],
             "jacobian_steps": printer.assignments(jacobian_steps, jacobian_steps),
-            "entries": [
-                (*place, printer(entry)) for place, entry in zip(dynamics.jacobian, entries, strict=True)
-            ],
+            "entries": [(*place, printer(entry)) for place, entry in zip(dynamics.jacobian, entries, strict=True)],
         }
 
     return {
@@ -64,8 +62,7 @@ def equations(dynamics: Dynamics, identifiers: Identifiers, show: Recorder) -> S
 
 def switches(dynamics: Dynamics, show: Recorder) -> list[str]:
     instants = [
-        f"Switch({show(at)}{f', every={show(every)}' * (every != 0)})"
-        for at, every in dynamics.switches.instants
+        f"Switch({show(at)}{f', every={show(every)}' * (every != 0)})" for at, every in dynamics.switches.instants
     ]
     return instants + [f"Crossings(lambda t: {show(function)})" for function in dynamics.switches.scanned]
 
@@ -79,9 +76,7 @@ def _with_shared(
     every = [*own.values(), *results]
     # Nothing may be lifted out of a branch, where it might have no value; and sympy rebuilds kinks slowly.
     kinds = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Mod, sympy.Abs)
-    closed = dict.fromkeys(
-        node for each in every for node in sympy.preorder_traversal(each) if isinstance(node, kinds)
-    )
+    closed = dict.fromkeys(node for each in every for node in sympy.preorder_traversal(each) if isinstance(node, kinds))
     hidden = {node: sympy.Symbol(f" branch {number}", real=True) for number, node in enumerate(closed)}
     shown = {stand_in: node for node, stand_in in hidden.items()}
     common, reduced = sympy.cse([each.xreplace(hidden) for each in every], names, order="none")
@@ -91,7 +86,6 @@ def _with_shared(
 
 def _in_order(steps: _Definitions) -> dict[sympy.Symbol, sympy.Expr]:
     uses = {
-        name: sorted(value.free_symbols & steps.keys(), key=lambda each: each.name)
-        for name, value in steps.items()
+        name: sorted(value.free_symbols & steps.keys(), key=lambda each: each.name) for name, value in steps.items()
     }
     return {name: steps[name] for name in graphlib.TopologicalSorter(uses).static_order()}

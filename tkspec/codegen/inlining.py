@@ -38,9 +38,7 @@ def inline(wanted: Iterable[str]) -> tuple[str, str]:
     found, frontier = set(), set(wanted)
     while frontier:
         found |= frontier
-        frontier = {
-            use for name in frontier & library.definitions.keys() for use in library.definitions[name].uses
-        }
+        frontier = {use for name in frontier & library.definitions.keys() for use in library.definitions[name].uses}
         frontier -= found
     text, spaced = "", False
     for name, definition in library.definitions.items():
@@ -61,11 +59,7 @@ def _imports(needed: Iterable[tuple[str, str]]) -> str:
         (module, f"from {module} import {', '.join(members[module])}") for module in sorted(members)
     ]
     groups = (
-        "\n".join(
-            line
-            for module, line in lines
-            if (module.partition(".")[0] in sys.stdlib_module_names) == standard
-        )
+        "\n".join(line for module, line in lines if (module.partition(".")[0] in sys.stdlib_module_names) == standard)
         for standard in (True, False)
     )
     return "\n\n".join(filter(None, groups))
@@ -98,9 +92,7 @@ def _definition(node: ast.stmt, lines: list[str]) -> _Definition:
     first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])]) - 1
     while lines[first - 1].startswith("#"):
         first -= 1
-    return _Definition(
-        "\n".join(lines[first : node.end_lineno]), global_names(node), not isinstance(node, ast.Assign)
-    )
+    return _Definition("\n".join(lines[first : node.end_lineno]), global_names(node), not isinstance(node, ast.Assign))
 
 
 def global_names(tree: ast.AST) -> frozenset[str]:

@@ -38,11 +38,7 @@ class Identifiers:
 def _safe(name: str) -> str:
     # Python folds identifiers to NFKC, and the module's own private names begin with an underscore.
     plain = re.sub(r"\W", "_", unicodedata.normalize("NFKC", name))
-    return (
-        plain
-        if plain.isidentifier() and plain != "t" and plain[0] != "_"
-        else "v" + re.sub(r"(?a)\W", "_", plain)
-    )
+    return plain if plain.isidentifier() and plain != "t" and plain[0] != "_" else "v" + re.sub(r"(?a)\W", "_", plain)
 
 
 class ArrayPrinter:
@@ -54,9 +50,7 @@ class ArrayPrinter:
     def __call__(self, expression: sympy.Basic) -> str:
         return self.node(sympy.sympify(expression, strict=True))[0]
 
-    def assignments(
-        self, definitions: Mapping[sympy.Symbol, sympy.Expr], used: Collection[sympy.Symbol]
-    ) -> list[str]:
+    def assignments(self, definitions: Mapping[sympy.Symbol, sympy.Expr], used: Collection[sympy.Symbol]) -> list[str]:
         return [f"{self(name)} = {self.value(value)}" for name, value in definitions.items() if name in used]
 
     def value(self, expression: sympy.Expr) -> str:
@@ -95,9 +89,7 @@ class ArrayPrinter:
         return self.function(node)
 
     def number(self, node: sympy.Expr) -> str:
-        return {sympy.oo: "math.inf", sympy.pi: "math.pi"}.get(node) or repr(_nearest(node)).replace(
-            "inf", "math.inf"
-        )
+        return {sympy.oo: "math.inf", sympy.pi: "math.pi"}.get(node) or repr(_nearest(node)).replace("inf", "math.inf")
 
     def real(self, node: sympy.Expr) -> str:
         return self.wrapped(node, _SUM) if node.is_number else f"{self.wrapped(node, _ATOM)}.real"
@@ -106,10 +98,7 @@ class ArrayPrinter:
         terms = sorted(node.args, key=lambda term: term.as_coeff_Mul()[0].is_negative)
         texts = [self.wrapped(term, _PRODUCT) for term in terms]
         groups = [texts[first : first + _LONGEST_CHAIN] for first in range(0, len(texts), _LONGEST_CHAIN)]
-        sums = [
-            group[0] + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in group[1:])
-            for group in groups
-        ]
+        sums = [group[0] + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in group[1:]) for group in groups]
         return sums[0] if len(sums) == 1 else " + ".join(f"({part})" for part in sums)
 
     def product(self, node: sympy.Expr) -> str:
@@ -117,16 +106,12 @@ class ArrayPrinter:
         above, below = [], []
         for factor in factors:
             if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
-                inverse = (
-                    factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False)
-                )
+                inverse = factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False)
                 below.append(self.wrapped(inverse, _POWER))
             else:
                 above.append(self.wrapped(factor, _POWER))
         size = abs(coefficient)
-        if (
-            size.is_Rational and not _is_short(size) and _is_short(1 / size)
-        ):  # log(2) / 8.04, as it was written
+        if size.is_Rational and not _is_short(size) and _is_short(1 / size):  # log(2) / 8.04, as it was written
             below.append(self.number(1 / size))
         elif size != 1:
             above.insert(0, self.number(size))
@@ -154,9 +139,7 @@ class ArrayPrinter:
     def function(self, node: sympy.Expr) -> tuple[str, int]:
         first = node.args[0]
         if isinstance(node, sympy.Min | sympy.Max):
-            return self.nested(
-                "np.minimum" if isinstance(node, sympy.Min) else "np.maximum", node.args
-            ), _ATOM
+            return self.nested("np.minimum" if isinstance(node, sympy.Min) else "np.maximum", node.args), _ATOM
         if isinstance(node, sympy.Abs):
             return f"np.maximum({self(first)}, -{self.wrapped(first, _POWER)})", _ATOM
         if isinstance(node, sympy.floor):
@@ -168,7 +151,9 @@ class ArrayPrinter:
     def nested(self, function: str, arguments: tuple[sympy.Expr, ...]) -> str:
         if len(arguments) > 8:
             middle = len(arguments) // 2
-            return f"{function}({self.nested(function, arguments[:middle])}, {self.nested(function, arguments[middle:])})"
+            return (
+                f"{function}({self.nested(function, arguments[:middle])}, {self.nested(function, arguments[middle:])})"
+            )
         return reduce(lambda a, b: f"{function}({a}, {b})", map(self, arguments))
 
 
@@ -191,15 +176,11 @@ class ScalarPrinter(ArrayPrinter):
     def product(self, node: sympy.Expr) -> str:
         # A negative fractional power of a state stays whole: as a divisor it would be 0 where the state is.
         factors = sympy.Mul.make_args(node)
-        whole = [
-            f for f in factors if f.is_Pow and not f.exp.is_Integer and f.base.free_symbols & self.of_states
-        ]
+        whole = [f for f in factors if f.is_Pow and not f.exp.is_Integer and f.base.free_symbols & self.of_states]
         if not whole:
             return super().product(node)
         rest = sympy.Mul(*(factor for factor in factors if factor not in whole))
-        return " * ".join(
-            [self.wrapped(rest, _PRODUCT)] * (rest != 1) + [self.power(*f.args)[0] for f in whole]
-        )
+        return " * ".join([self.wrapped(rest, _PRODUCT)] * (rest != 1) + [self.power(*f.args)[0] for f in whole])
 
     def logic(self, node: sympy.Basic) -> tuple[str, int]:
         if isinstance(node, sympy.Not):

@@ -38,11 +38,7 @@ class Recorder:
             for name in self.system.model.parameters
             if symbol(name) in used
         ]
-        lines += [
-            f"{self.printer(s.symbol)} = _x[{i}]"
-            for i, s in enumerate(self.system.states)
-            if s.symbol in used
-        ]
+        lines += [f"{self.printer(s.symbol)} = _x[{i}]" for i, s in enumerate(self.system.states) if s.symbol in used]
         return lines + self.printer.assignments(definitions, used)
 
 
@@ -67,8 +63,7 @@ def inputs(system: System, numbered: Feeds, show: Recorder, *, exact: bool) -> S
         if isinstance(exposure.level, Points):
             entry["kind"] = "LinearSeries" if exposure.level.linear else "StepSeries"
             entry["points"] = [
-                tuple(map(show, pair))
-                for pair in zip(exposure.level.times, exposure.level.values, strict=True)
+                tuple(map(show, pair)) for pair in zip(exposure.level.times, exposure.level.values, strict=True)
             ]
         else:
             entry["kind"] = "Exposure"
@@ -125,8 +120,7 @@ def expm(network: Network, show: Recorder) -> Section:
     names = network.names
     return {
         "links": [
-            (start, target, show(rate), names[start], names[target])
-            for (start, target), rate in network.links.items()
+            (start, target, show(rate), names[start], names[target]) for (start, target), rate in network.links.items()
         ],
         "loss": _labelled(network.loss, names, show),
         "leak": _labelled(network.leak, names, show),

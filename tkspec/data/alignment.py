@@ -36,9 +36,7 @@ def align(layout: Layout, notes: list[str], problems: Problems) -> tuple[list[He
     _check_unnamed(layout, names, ragged, notes, problems)
     last = max(position for position, name in enumerate(names) if name)
     if short := [row.line for row in body.rows if len(row.cells) <= last]:
-        notes.append(
-            f"{counted(len(short), 'row')} ended early: read the last cells as empty ({in_rows(short)})"
-        )
+        notes.append(f"{counted(len(short), 'row')} ended early: read the last cells as empty ({in_rows(short)})")
     return _headings(layout, shift, problems), ragged
 
 
@@ -95,14 +93,10 @@ def _check_unnamed(
     body = layout.body
     named = [position for position, name in enumerate(names) if name]
     for position in (position for position, name in enumerate(names) if not name):
-        used = [
-            index for index in range(len(body.rows)) if body.cell(index, position) and index not in ragged
-        ]
+        used = [index for index in range(len(body.rows)) if body.cell(index, position) and index not in ragged]
         if not used:
             continue
-        numbers = list(
-            islice((index for index in used if is_number(body.cell(index, position))), len(used) // 2 + 1)
-        )
+        numbers = list(islice((index for index in used if is_number(body.cell(index, position))), len(used) // 2 + 1))
         row_names = position == named[0] - 1 and time_position(names) is not None
         # A full column beside the table is likely a replicate under a merged heading.
         beside = position == named[-1] + 1 and len(numbers) > len(body.rows) / 2
@@ -114,9 +108,7 @@ def _check_unnamed(
             )
         else:
             lines = in_rows(body.rows[index].line for index in used)
-            notes.append(
-                f"left out column {position + 1}, which has no name ({counted(len(used), 'cell')}, {lines})"
-            )
+            notes.append(f"left out column {position + 1}, which has no name ({counted(len(used), 'cell')}, {lines})")
 
 
 def _headings(layout: Layout, shift: int, problems: Problems) -> list[Heading]:

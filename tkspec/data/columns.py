@@ -59,9 +59,7 @@ def holds_labels(body: Grid, heading: Heading) -> bool:
     return words > 0 and (numbers == 0 or (words > 3 * numbers and not heading.unit))
 
 
-def read_numbers(
-    body: Grid, heading: Heading, ragged: set[int], notes: list[str], problems: Problems
-) -> Column:
+def read_numbers(body: Grid, heading: Heading, ragged: set[int], notes: list[str], problems: Problems) -> Column:
     """The column's numbers. The rows in `ragged` have been reported already, and give NaN."""
     values = [math.nan] * len(body.rows)
     strays: list[int] = []

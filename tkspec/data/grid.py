@@ -42,9 +42,7 @@ class Grid:
         cells = chain.from_iterable(row.cells for row in self.rows)
         marked = (cell for cell in cells if "." in cell or "," in cell)
         # Spreadsheets that write a decimal comma separate with semicolons or tabs.
-        return Notation.shown_by(
-            islice(marked, _VOTING_CELLS), "." if self.separator in (",", SPACES) else None
-        )
+        return Notation.shown_by(islice(marked, _VOTING_CELLS), "." if self.separator in (",", SPACES) else None)
 
     def cell(self, row: int, column: int) -> str:
         """The cell's text, which is "" past the end of its row."""

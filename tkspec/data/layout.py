@@ -57,9 +57,7 @@ def find_layout(grid: Grid) -> Layout:
     notes += left_out("title row", [row.line for row in top[:position]])
     body = _body(list(grid.rows[start:]), header, grid.separator, notes)
     if not body:
-        raise TkspecError(
-            "there are no data rows below the header", grid.place(header), "Add the measurements."
-        )
+        raise TkspecError("there are no data rows below the header", grid.place(header), "Add the measurements.")
     return Layout(header, units, replace(grid, rows=tuple(body), notes=tuple(notes)))
 
 
@@ -130,11 +128,7 @@ def _widest_header(rows: list[Row]) -> int | None:
     for index, row in enumerate(rows):
         if _numbers(row) >= 2 and found:
             break
-        if (
-            _filled(row) < 2
-            or _numbers(row)
-            or all(is_missing(cell) or cell[0].isdigit() for cell in row.cells)
-        ):
+        if _filled(row) < 2 or _numbers(row) or all(is_missing(cell) or cell[0].isdigit() for cell in row.cells):
             continue
         below = rows[index + 1 : index + 3]
         if below and _is_units(below[0]):
@@ -212,15 +206,9 @@ def _is_last_total(rows: list[Row]) -> bool:
 def _is_footnote(row: Row, time: int | None, separator: str) -> bool:
     if _filled(row) == 1:
         # Not a time that lacks its value, nor a row that was typed with another separator.
-        return not is_number(_label(row)) and not re.search(
-            r"\d[;,\t|]\s?-?\d|^[\d.,]+\s+[\d.,]+$", _label(row)
-        )
-    if _has_digit(_time_cell(row, time)[:1]) and not (
-        separator == SPACES and not is_number(_time_cell(row, time))
-    ):
+        return not is_number(_label(row)) and not re.search(r"\d[;,\t|]\s?-?\d|^[\d.,]+\s+[\d.,]+$", _label(row))
+    if _has_digit(_time_cell(row, time)[:1]) and not (separator == SPACES and not is_number(_time_cell(row, time))):
         return False
     if separator == SPACES:
         return _numbers(row) < _filled(row) / 3
-    return not any(is_number(cell) or is_missing(cell) for cell in row.cells if cell) or _label(row).endswith(
-        ":"
-    )
+    return not any(is_number(cell) or is_missing(cell) for cell in row.cells if cell) or _label(row).endswith(":")

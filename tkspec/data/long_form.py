@@ -43,9 +43,7 @@ def find_long_form(body: Grid, headings: list[Heading]) -> tuple[str, str] | Non
     return None
 
 
-def widen(
-    body: Grid, columns: dict[str, Column], name: str, value: str, problems: Problems
-) -> dict[str, Column]:
+def widen(body: Grid, columns: dict[str, Column], name: str, value: str, problems: Problems) -> dict[str, Column]:
     """Rows merge where they agree in the time and in every other column, so each value keeps its own sd."""
     labels, measured = columns[name].values.tolist(), columns[value]
     unit = next((key for key in columns if key.casefold() in ("unit", "units")), None)
@@ -63,9 +61,7 @@ def widen(
     first = np.unique(targets, return_index=True)[1]
     if len(series) > limits.DATA_COLUMNS or len(first) * len(series) > 10 * limits.DATA_CELLS:
         raise too_large(body.path)
-    wide = {
-        key: replace(column, values=column.values[first], sources=first) for key, column in carried.items()
-    }
+    wide = {key: replace(column, values=column.values[first], sources=first) for key, column in carried.items()}
     for label, indices in series.items():
         values, sources = np.full(len(first), np.nan), first.copy()
         values[targets[indices]] = measured.values[indices]

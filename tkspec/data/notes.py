@@ -21,9 +21,7 @@ def in_rows(lines: Iterable[int]) -> str:
         else:
             ranges.append([line, line])
     shown = [str(first) if first == last else f"{first}-{last}" for first, last in ranges[:_SHOWN_RANGES]]
-    return (
-        f"{'row' if len(ordered) == 1 else 'rows'} {', '.join(shown)}{', ...' * (len(ranges) > len(shown))}"
-    )
+    return f"{'row' if len(ordered) == 1 else 'rows'} {', '.join(shown)}{', ...' * (len(ranges) > len(shown))}"
 
 
 def left_out(noun: str, lines: Sequence[int]) -> list[str]:

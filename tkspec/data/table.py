@@ -54,18 +54,14 @@ def read_data(
 
     `sheet` (a name, or a number from 1), `decimal` ("." or ",") and `encoding` settle what is ambiguous.
     """
-    layout = _without_void_rows(
-        find_layout(read_cells(path, sheet=sheet, decimal=decimal, encoding=encoding))
-    )
+    layout = _without_void_rows(find_layout(read_cells(path, sheet=sheet, decimal=decimal, encoding=encoding)))
     body, notes, problems = layout.body, list(layout.body.notes), Problems()
     headings, ragged = align(layout, notes, problems)
     time = _time_heading(layout, headings, problems)
     name, value = (find_long_form(body, headings) if time else None) or (None, None)
     columns = {}
     for heading in headings:
-        if heading.name == name or (
-            heading is not time and heading.name != value and holds_labels(body, heading)
-        ):
+        if heading.name == name or (heading is not time and heading.name != value and holds_labels(body, heading)):
             columns[heading.name] = read_labels(body, heading)
             if heading.name != name and any(map(is_number, set(columns[heading.name].values.tolist()))):
                 notes.append(f"column {quoted(heading.name)} mixes text and numbers: read it as labels")
@@ -94,9 +90,7 @@ def _without_void_rows(layout: Layout) -> Layout:
     if not void or len(void) == len(body.rows):
         return layout
     rows = tuple(row for row in body.rows if row.line not in void)
-    return replace(
-        layout, body=replace(body, rows=rows, notes=(*body.notes, *left_out("valueless row", list(void))))
-    )
+    return replace(layout, body=replace(body, rows=rows, notes=(*body.notes, *left_out("valueless row", list(void)))))
 
 
 def _time_heading(layout: Layout, headings: list[Heading], problems: Problems) -> Heading | None:

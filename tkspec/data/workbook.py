@@ -29,9 +29,7 @@ def read_sheet(content: bytes, name: str, sheet: str | int | None) -> tuple[list
         _check_archive(content, name)
     book = _open(content, name, None if sheet is None else str(sheet))
     if sheet is not None and not book["sheets"]:
-        raise TkspecError(
-            f"the workbook has no sheet '{sheet}'", Location(name), suggest(str(sheet), book["names"])
-        )
+        raise TkspecError(f"the workbook has no sheet '{sheet}'", Location(name), suggest(str(sheet), book["names"]))
     sheets = {title: rows for title, page in book["sheets"].items() if (rows := _rows(page, name))}
     if not sheets:
         raise TkspecError("the sheet is empty", Location(name), "Check that it is the right file and sheet.")
@@ -103,9 +101,7 @@ def _rows(page: dict[str, Any], name: str) -> list[Row]:
     height, width = len(page["rows"]), left + max(map(len, page["rows"]), default=0)
     if height > limits.DATA_ROWS or width > limits.DATA_COLUMNS or height * width > limits.DATA_CELLS:
         raise too_large(name)
-    rows = (
-        Row(line, ("",) * left + tuple(map(_text, cells))) for line, cells in enumerate(page["rows"], top + 1)
-    )
+    rows = (Row(line, ("",) * left + tuple(map(_text, cells))) for line, cells in enumerate(page["rows"], top + 1))
     return [row for row in rows if any(row.cells)]
 
 

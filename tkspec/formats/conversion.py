@@ -55,9 +55,7 @@ def import_model(
         raise TkspecError(f"unknown format '{kind}'", fix=suggest(kind, _OPTIONS))
     if stray := sorted((given | reading).keys() - _OPTIONS[kind]):
         option = f"--{stray[0].replace('_', '-')}"
-        raise TkspecError(
-            f"{option} does not apply to the format '{kind}'", Location(str(path)), "Remove it."
-        )
+        raise TkspecError(f"{option} does not apply to the format '{kind}'", Location(str(path)), "Remove it.")
     imported = _read(kind, Path(path), given, reading)
     model = loads(imported.text, file=f"{Path(path).name} (as imported)")
     return replace(model, warnings=(*map(Problem, imported.notes), *model.warnings))

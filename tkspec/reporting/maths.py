@@ -16,7 +16,26 @@ from tkspec.spec import TIME
 
 _GREEK = dict(
     zip(
-        ["alpha", "beta", "gamma", "delta", "epsilon", "eta", "theta", "kappa", "lambda", "mu", "nu", "rho", "sigma", "tau", "phi", "omega", "Delta", "pi"],
+        [
+            "alpha",
+            "beta",
+            "gamma",
+            "delta",
+            "epsilon",
+            "eta",
+            "theta",
+            "kappa",
+            "lambda",
+            "mu",
+            "nu",
+            "rho",
+            "sigma",
+            "tau",
+            "phi",
+            "omega",
+            "Delta",
+            "pi",
+        ],
         "αβγδεηθκλμνρστφωΔπ",
         strict=True,
     )
@@ -59,11 +78,7 @@ class Notation:
             return self.join([x for part in node.args for x in (word, self.wrapped(part, _SUM))][1:]), _CASES
         if node.is_Piecewise:
             words = self.word("if"), self.word("else")
-            parts = [
-                x
-                for v, test in node.args[:-1]
-                for x in (self.wrapped(v, _SUM), words[0], self(test), words[1])
-            ]
+            parts = [x for v, test in node.args[:-1] for x in (self.wrapped(v, _SUM), words[0], self(test), words[1])]
             return self.join([*parts, self(node.args[-1].expr)]), _CASES
         if isinstance(node, sympy.Tuple):
             return self.brackets(self.listed(node.args)), _ATOM
@@ -101,9 +116,7 @@ class Notation:
         size, above, below, growing = abs(coefficient), [], [], []
         for factor in sorted(factors, key=lambda f: (isinstance(f, sympy.exp), f.has(TIME), f.is_Add)):
             if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
-                below.append(
-                    factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False)
-                )
+                below.append(factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False))
             else:
                 (growing if isinstance(factor, sympy.exp) and factor.has(TIME) else above).append(factor)
         if ((1 / size).is_Integer and 1 < 1 / size < 10 and factors) or not _is_decimal(size):
@@ -115,11 +128,7 @@ class Notation:
 
     def factors(self, factors: Sequence[sympy.Expr]) -> str:
         """Above or below a fraction bar, where one factor needs no brackets."""
-        return (
-            self(factors[0])
-            if len(factors) == 1
-            else self.times([self.wrapped(f, _PRODUCT) for f in factors])
-        )
+        return self(factors[0]) if len(factors) == 1 else self.times([self.wrapped(f, _PRODUCT) for f in factors])
 
     # The marks.
 
@@ -149,11 +158,7 @@ class Notation:
         return f"{self.times([self.wrapped(each, _PRODUCT) for each in above])}/{bottom}"
 
     def base(self, base: sympy.Expr) -> str:
-        return (
-            self.brackets(self(base))
-            if base.is_Pow or isinstance(base, sympy.exp)
-            else self.wrapped(base, _ATOM)
-        )
+        return self.brackets(self(base)) if base.is_Pow or isinstance(base, sympy.exp) else self.wrapped(base, _ATOM)
 
     def power(self, base: sympy.Expr, exponent: sympy.Expr) -> str:
         return f"{self.base(base)}^{self.base(exponent)}"
@@ -240,9 +245,7 @@ class MathML(Notation):
         return self.join([f"<mn>{digits}</mn>", "<mo>×</mo>", tens])
 
     def mark(self, mark: str, tight: bool = False) -> str:
-        return (
-            f"<mo>{html.escape({'-': '−', '<=': '≤', '>=': '≥', '!=': '≠', '==': '='}.get(mark, mark))}</mo>"
-        )
+        return f"<mo>{html.escape({'-': '−', '<=': '≤', '>=': '≥', '!=': '≠', '==': '='}.get(mark, mark))}</mo>"
 
     def word(self, word: str) -> str:
         return f"<mtext>&#160;{word}&#160;</mtext>"
@@ -281,9 +284,7 @@ def _is_decimal(size: sympy.Expr) -> bool:
     """Whether to write a number in decimals: it is short that way, or it is no simple fraction either."""
     if not size.is_Rational or max(size.p, size.q) > 10**300:
         return True
-    is_short = [
-        len(f"{value:.15g}".partition("e")[0].replace(".", "").strip("0")) <= 10 for value in _both(size)
-    ]
+    is_short = [len(f"{value:.15g}".partition("e")[0].replace(".", "").strip("0")) <= 10 for value in _both(size)]
     return is_short[0] or not (is_short[1] or size.q < 1000)
 
 

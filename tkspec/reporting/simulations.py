@@ -8,8 +8,4 @@ from tkspec.reporting.blocks import Block, Table
 
 def simulation_blocks(result: Simulation) -> list[Block]:
     columns = result.states | result.outputs
-    return [
-        Table(
-            [f"time ({result.time_unit})", *columns], list(zip(result.times, *columns.values(), strict=True))
-        )
-    ]
+    return [Table([f"time ({result.time_unit})", *columns], list(zip(result.times, *columns.values(), strict=True)))]

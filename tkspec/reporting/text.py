@@ -28,9 +28,7 @@ def as_latex(blocks: Iterable[Block]) -> str:
         r"\usepackage[margin=2cm]{geometry}",
         r"\usepackage{amsmath,longtable}",
     )
-    opening = "\n".join(
-        [*preamble, r"\allowdisplaybreaks", r"\setlength{\parindent}{0pt}", r"\begin{document}"]
-    )
+    opening = "\n".join([*preamble, r"\allowdisplaybreaks", r"\setlength{\parindent}{0pt}", r"\begin{document}"])
     return _joined([opening, *map(_latex, blocks), r"\end{document}"])
 
 
@@ -44,9 +42,7 @@ def cells(table: Table, escape: Callable[[str], str]) -> tuple[list[list[str]], 
         [escape(c) if isinstance(c, str) else number(c, table.digits) for c in row]
         for row in (table.header, *table.rows)
     ]
-    numeric = [
-        any(not isinstance(row[column], str) for row in table.rows) for column in range(len(table.header))
-    ]
+    numeric = [any(not isinstance(row[column], str) for row in table.rows) for column in range(len(table.header))]
     return rows, numeric
 
 
@@ -57,16 +53,12 @@ def _text(block: Block) -> str:
         case Text(text):
             return textwrap.fill(printable(text), _WIDTH)
         case Notes(lines):
-            return "\n".join(
-                textwrap.fill(f"- {printable(line)}", _WIDTH, subsequent_indent="  ") for line in lines
-            )
+            return "\n".join(textwrap.fill(f"- {printable(line)}", _WIDTH, subsequent_indent="  ") for line in lines)
         case Table():
             rows, numeric = cells(block, printable)
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             pads = [str.rjust if is_numeric else str.ljust for is_numeric in numeric]
-            padded = (
-                [pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True)] for row in rows
-            )
+            padded = ([pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True)] for row in rows)
             return "\n".join(f"  {'  '.join(row)}".rstrip() for row in padded)
         case Equations(lines):
             return _text_equations(list(lines))
@@ -78,8 +70,7 @@ def _text_equations(lines: list[Equation]) -> str:
     show = Notation()
     width = max((len(show(line.left)) for line in lines), default=0)
     texts = [
-        f"  {show(line.left):{width}} = " + show(line.right).replace("\n", "\n" + " " * (width + 5))
-        for line in lines
+        f"  {show(line.left):{width}} = " + show(line.right).replace("\n", "\n" + " " * (width + 5)) for line in lines
     ]
     column = max((len(text) for text in texts if len(text) <= _WIDTH - 20), default=0)
     return "\n".join(
@@ -122,11 +113,7 @@ def _in_latex(text: str) -> str:
     def escaped(found: re.Match[str]) -> str:
         mark = found[0]
         return (
-            f"\\{_LATEX_MARKS[mark]}{{}}"
-            if mark in _LATEX_MARKS
-            else f"{{{mark}}}"
-            if mark in "[]*"
-            else f"\\{mark}"
+            f"\\{_LATEX_MARKS[mark]}{{}}" if mark in _LATEX_MARKS else f"{{{mark}}}" if mark in "[]*" else f"\\{mark}"
         )
 
     return re.sub(r"[\\~^<>|#$%&_{}\[\]*]", escaped, printable(text))
@@ -145,8 +132,6 @@ def _latex(block: Block) -> str:
             rows, numeric = cells(block, _in_latex)
             body = [" & ".join(row) + r" \\" for row in rows]
             columns = "".join("lr"[is_numeric] for is_numeric in numeric)
-            return "\n".join(
-                [rf"\begin{{longtable}}{{{columns}}}", body[0], r"\hline", *body[1:], r"\end{longtable}"]
-            )
+            return "\n".join([rf"\begin{{longtable}}{{{columns}}}", body[0], r"\hline", *body[1:], r"\end{longtable}"])
         case Equations(lines):
             return f"\\begin{{align*}}\n{_aligned(lines)}\n\\end{{align*}}" if lines else ""

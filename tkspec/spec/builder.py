@@ -41,9 +41,7 @@ def build_model(root: Node, text: str, path: Path | None, problems: Problems) ->
     _check_size(len(places) * max(1, len((root.get("decay") or root).entries("chain"))), root)
     lineage = read_lineage(root.get("decay"), list(places), problems)
     material = places | dict.fromkeys(lineage.progeny_states)
-    equations = {
-        name: node for name, node in root.entries("variables").items() if isinstance(node.value, dict)
-    }
+    equations = {name: node for name, node in root.entries("variables").items() if isinstance(node.value, dict)}
     _check_size(len(material) + len(equations), root)
 
     names = _declare(root, problems) | {name: symbol(name) for name in lineage.progeny_states}
@@ -86,9 +84,7 @@ def build_model(root: Node, text: str, path: Path | None, problems: Problems) ->
         warnings=tuple(warnings.found),
     )
     if (decay := root.get("decay")) and not decay.problem:
-        model = replace(
-            model, decay=read_decay(decay, lineage, list(places), tuple(model.all_flows()), fields)
-        )
+        model = replace(model, decay=read_decay(decay, lineage, list(places), tuple(model.all_flows()), fields))
     _check_kind(model, root, problems)
     return model
 
@@ -121,14 +117,10 @@ def _declare(root: Node, problems: Problems) -> dict[str, sympy.Expr]:
 
 
 def _definitions(root: Node, fields: Fields) -> dict[str, Value]:
-    nodes = {
-        name: node for name, node in root.entries("variables").items() if not isinstance(node.value, dict)
-    }
+    nodes = {name: node for name, node in root.entries("variables").items() if not isinstance(node.value, dict)}
     values = {name: fields.value(node) for name, node in (nodes | root.entries("outputs")).items()}
     uses = {
-        name: sorted(
-            used.name for used in value.expression.free_symbols - {UNREADABLE} if used.name in values
-        )
+        name: sorted(used.name for used in value.expression.free_symbols - {UNREADABLE} if used.name in values)
         for name, value in values.items()
     }
     while True:

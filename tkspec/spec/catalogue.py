@@ -22,8 +22,6 @@ def new(name: str, output: str | os.PathLike[str] | None = None, *, force: bool 
     text = known[name].read_text(encoding="utf-8")
     if output is not None:
         if os.path.isfile(output) and not force:
-            raise TkspecError(
-                "the file exists", Location(str(output)), "Choose another name, or add --force."
-            )
+            raise TkspecError("the file exists", Location(str(output)), "Choose another name, or add --force.")
         write_text(output, text)
     return text

@@ -38,9 +38,7 @@ def read_lineage(decay: Node | None, places: Sequence[str], problems: Problems) 
         order = list(graphlib.TopologicalSorter(parents).static_order())
     except graphlib.CycleError as cycle:
         loop = cycle.args[1]
-        problems.add(
-            f"the chain runs in a circle: {' -> '.join(loop)}", members[loop[0]].heading, "Check each 'to'."
-        )
+        problems.add(f"the chain runs in a circle: {' -> '.join(loop)}", members[loop[0]].heading, "Check each 'to'.")
         order = list(members)
     found: dict[str, tuple[str, ...]] = {}
     for name in order:
@@ -59,9 +57,7 @@ def read_lineage(decay: Node | None, places: Sequence[str], problems: Problems) 
     return Lineage(members, parents, found)
 
 
-def read_decay(
-    node: Node, lineage: Lineage, places: Sequence[str], flows: tuple[Flow, ...], fields: Fields
-) -> Decay:
+def read_decay(node: Node, lineage: Lineage, places: Sequence[str], flows: tuple[Flow, ...], fields: Fields) -> Decay:
     """`places` and `flows` are those of the nuclide that the model describes."""
     fields.exclusive(node, ("half_life", "constant", "chain"), "decay", required=True)
     activity = node.words("quantity") == "activity"
@@ -118,9 +114,7 @@ def _member(
     )
 
 
-def _nuclide(
-    name: str, node: Node, places: Iterable[str], flows: tuple[Flow, ...], fields: Fields
-) -> Nuclide:
+def _nuclide(name: str, node: Node, places: Iterable[str], flows: tuple[Flow, ...], fields: Fields) -> Nuclide:
     return Nuclide(
         name=name,
         location=node.heading,

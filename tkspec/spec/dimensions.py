@@ -51,9 +51,7 @@ def _misfit(powers: _Powers, role: roles.Role, in_becquerel: bool) -> str:
     if role in (roles.FRACTION, roles.SHARE) and labels & {"%", "‰", "percent"}:
         return "Only time is converted: write 0.3 for 30%."
     if role is roles.AMOUNT and in_becquerel and _other_activity(powers):
-        return (
-            "With 'quantity: activity' amounts are in Bq, and only time is converted: write 1000 for 1 kBq."
-        )
+        return "With 'quantity: activity' amounts are in Bq, and only time is converted: write 1000 for 1 kBq."
     return ""
 
 
@@ -86,9 +84,7 @@ def _infer(node: sympy.Expr, known: dict[sympy.Symbol, list[_Powers]]) -> list[_
     if node.is_Mul:
         # Any other number may be a rate or a conversion factor, with a unit of its own.
         factors = [[{}] if part in (-1, sympy.log(2)) else _infer(part, known) for part in node.args]
-        return (
-            [_product(factor[0] for factor in factors)] if all(len(factor) == 1 for factor in factors) else []
-        )
+        return [_product(factor[0] for factor in factors)] if all(len(factor) == 1 for factor in factors) else []
     if node.is_Piecewise:
         parts = [piece.expr for piece in node.args]
     else:

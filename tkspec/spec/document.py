@@ -204,9 +204,7 @@ class _Reader:
         tight = [_split_number(first, second) for first, second in pairwise(items)] if inline else []
         if any(tight) and not all(tight) and not any(a and b for a, b in pairwise(tight)):
             at = tight.index(True)
-            self.split_by_comma(
-                items[at], items[at + 1], " If these are two numbers, put a space between them."
-            )
+            self.split_by_comma(items[at], items[at + 1], " If these are two numbers, put a space between them.")
         return items
 
     def mapping(self, depth: int, inline: bool) -> dict[str, Node]:
@@ -220,9 +218,7 @@ class _Reader:
             if value.value is None:
                 value.location = key.location
             if isinstance(key.value, dict | list):
-                self.problems.add(
-                    "a key must be a name", key.location, "Check the brackets and the indentation."
-                )
+                self.problems.add("a key must be a name", key.location, "Check the brackets and the indentation.")
             elif inline and previous and value.value is None and self.is_fragment(previous, key):
                 continue
             elif key.text == "<<":
@@ -249,9 +245,7 @@ class _Reader:
             return True
         if previous.text.count("(") > previous.text.count(")"):
             if not previous.problem:
-                self.reject(
-                    previous, "inside { }, a comma ends the value", "Put the whole expression in quotes."
-                )
+                self.reject(previous, "inside { }, a comma ends the value", "Put the whole expression in quotes.")
             return True
         return False
 
@@ -269,9 +263,7 @@ class _Reader:
         elif "\xa0" in where.text:
             fix = "This line holds non-breaking spaces: type ordinary ones."
         elif "flow" in (error.context or ""):
-            fix = (
-                "Close this bracket, separate its entries with commas, and quote text that holds : , [ or {."
-            )
+            fix = "Close this bracket, separate its entries with commas, and quote text that holds : , [ or {."
         else:
             fix = "Check the indentation, put a space after each key's colon, and quote text that holds ': '."
         return TkspecError(f"not valid YAML: {error.problem}", where, fix)

@@ -45,9 +45,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], int]] = {
     "mod": (lambda a, b: sympy.Mod(a, b, evaluate=False), 2),
 }
 _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne}
-_TOKEN = re.compile(
-    rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME}(?:\.{NAME})?)|(?P<mark>\*\*|[<>=!]=|\S)|(?P<end>$))"
-)
+_TOKEN = re.compile(rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME}(?:\.{NAME})?)|(?P<mark>\*\*|[<>=!]=|\S)|(?P<end>$))")
 _LOOKALIKES = str.maketrans("−–×·", "--**")
 _EXACT_BITS = 4096
 
@@ -130,9 +128,7 @@ class _Parser:
         elif token.text and (token.kind != "mark" or token.text == "("):
             fix = "Put an operator before it, as in 2 * k."
         fix = fix or "Expressions have + - * / ^, comparisons, and 'a if condition else b'."
-        found = (
-            f"unexpected '{token.text}' in an expression" if token.text else "the expression ends too early"
-        )
+        found = f"unexpected '{token.text}' in an expression" if token.text else "the expression ends too early"
         return TkspecError(found, self.locate(token), fix)
 
     def nested(self, rule: Callable[[], sympy.Basic]) -> sympy.Basic:
@@ -217,10 +213,7 @@ class _Parser:
 
     def bounded(self, value: sympy.Expr) -> sympy.Expr:
         coefficient = value.as_coeff_Add()[0] if value.is_Add else value.as_coeff_Mul()[0]
-        if (
-            coefficient.is_Rational
-            and max(coefficient.p.bit_length(), coefficient.q.bit_length()) > _EXACT_BITS
-        ):
+        if coefficient.is_Rational and max(coefficient.p.bit_length(), coefficient.q.bit_length()) > _EXACT_BITS:
             value = value.xreplace({coefficient: coefficient.evalf(30)})
         if coefficient.is_finite and abs(coefficient) > 1.7e308:
             raise self.out_of_range()
@@ -255,9 +248,7 @@ class _Parser:
 
     def call(self, token: _Token) -> sympy.Expr:
         if token.text not in _FUNCTIONS:
-            fix = (
-                "To multiply, write a * (b)." if token.text in self.names else suggest(token.text, _FUNCTIONS)
-            )
+            fix = "To multiply, write a * (b)." if token.text in self.names else suggest(token.text, _FUNCTIONS)
             raise TkspecError(f"unknown function '{token.text}'", self.locate(token), fix)
         function, count = _FUNCTIONS[token.text]
         arguments = []
@@ -267,10 +258,7 @@ class _Parser:
         if len(arguments) != count and (count or len(arguments) < 2):
             wanted = {0: "two or more arguments", 1: "one argument", 2: "two arguments"}[count]
             raise TkspecError(f"{token.text} takes {wanted}", self.locate(token), "Check the commas.")
-        if (
-            token.text == "exp"
-            and abs(float(arguments[0].as_independent(*arguments[0].free_symbols)[0])) > 1e300
-        ):
+        if token.text == "exp" and abs(float(arguments[0].as_independent(*arguments[0].free_symbols)[0])) > 1e300:
             raise self.out_of_range()
         if token.text == "exp" and arguments[0].has(sympy.log):
             return sympy.exp(arguments[0], evaluate=False)  # or exp(1e9 * log(9)) would become 9**1000000000
@@ -289,9 +277,7 @@ def _cases(*pieces: tuple[sympy.Expr, sympy.Basic]) -> sympy.Expr:
 
 def _number(value: sympy.Basic) -> sympy.Expr:
     """A comparison counts as 1 or 0."""
-    return (
-        value if isinstance(value, sympy.Expr) else _cases((sympy.S.One, value), (sympy.S.Zero, sympy.true))
-    )
+    return value if isinstance(value, sympy.Expr) else _cases((sympy.S.One, value), (sympy.S.Zero, sympy.true))
 
 
 def _truth(value: sympy.Basic) -> sympy.Basic:

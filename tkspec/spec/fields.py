@@ -76,9 +76,7 @@ class Fields:
             return ""
         return self.check_reference(node.text, node.location, known, kind)
 
-    def check_reference(
-        self, name: str, where: Location, known: Collection[str], kind: str = "compartment"
-    ) -> str:
+    def check_reference(self, name: str, where: Location, known: Collection[str], kind: str = "compartment") -> str:
         if name in known:
             return name
         if name in self.names:
@@ -87,9 +85,7 @@ class Fields:
             self.problems.add(f"unknown {kind} '{name}'", where, suggest(name, known))
         return ""
 
-    def shares(
-        self, node: Node | None, known: Collection[str], kind: str = "compartment"
-    ) -> tuple[Share, ...]:
+    def shares(self, node: Node | None, known: Collection[str], kind: str = "compartment") -> tuple[Share, ...]:
         """One name, or a mapping of names to fractions."""
         if node is None or node.problem:
             return ()

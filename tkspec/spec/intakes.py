@@ -62,9 +62,7 @@ def _needs(node: Node, key: str, other: str, fields: Fields) -> None:
     given = node.get(key)
     if given and not node.get(other) and not (key == "count" and given.value == 1):
         meaning = "the interval between repeats" if other == "every" else "the end of the first pulse"
-        fields.problems.add(
-            f"'{key}' needs '{other}'", given.heading, f"Add '{other}', {meaning}, or remove '{key}'."
-        )
+        fields.problems.add(f"'{key}' needs '{other}'", given.heading, f"Add '{other}', {meaning}, or remove '{key}'.")
 
 
 def _series(node: Node, fields: Fields, folder: Path, warnings: Problems) -> Series:
@@ -73,9 +71,7 @@ def _series(node: Node, fields: Fields, folder: Path, warnings: Problems) -> Ser
         where = node.value["file"].location
         path = folder / node.words("file")
         if not path.is_file():
-            raise TkspecError(
-                f"there is no file '{path}'", where, "The path is taken from the model file's folder."
-            )
+            raise TkspecError(f"there is no file '{path}'", where, "The path is taken from the model file's folder.")
         table = read_data(path)
         for note in table.notes:
             warnings.add(f"{table.path}: {note}", where)
@@ -102,9 +98,7 @@ def _columns(table: Table, column: str, time_unit: Unit, where: Location) -> tup
     numeric = [name for name, cells in table.columns.items() if cells.dtype.kind == "f"]
     clock = table.time or (numeric[0] if len(numeric) == 2 else None)
     if clock not in numeric:
-        raise TkspecError(
-            f"{table.path} has no column of times", where, "Give that column the header 'time'."
-        )
+        raise TkspecError(f"{table.path} has no column of times", where, "Give that column the header 'time'.")
     others = [name for name in numeric if name != clock]
     if column and column not in others:
         raise TkspecError(f"{table.path} has no column '{column}' of levels", where, suggest(column, others))
@@ -125,9 +119,6 @@ def _columns(table: Table, column: str, time_unit: Unit, where: Location) -> tup
         unit = (parse_time_unit if name == clock else parse_unit)(text, where) if text else None
         factor = unit.factor(time_unit) if unit else 1
         cells = zip(rows.tolist(), map(repr, table.columns[name][rows].tolist()), strict=True)
-        return [
-            Value(sympy.Rational(Fraction(cell) * factor), table.location(row, name), cell)
-            for row, cell in cells
-        ]
+        return [Value(sympy.Rational(Fraction(cell) * factor), table.location(row, name), cell) for row, cell in cells]
 
     return values(clock), values(column)

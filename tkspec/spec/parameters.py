@@ -83,11 +83,7 @@ def _distribution(node: Node | None) -> Distribution | None:
 
 def _check_bounds(parameter: Parameter, where: Location) -> None:
     name, value = parameter.name, parameter.value
-    if (
-        parameter.minimum is not None
-        and parameter.maximum is not None
-        and parameter.minimum > parameter.maximum
-    ):
+    if parameter.minimum is not None and parameter.maximum is not None and parameter.minimum > parameter.maximum:
         raise TkspecError(f"the min of '{name}' is above its max", where, "Swap the two.")
     for key, bound, sign in (("min", parameter.minimum, -1), ("max", parameter.maximum, 1)):
         if bound is not None and sign * (value - bound) > 0:

@@ -75,9 +75,7 @@ def _explain(error: ValidationError, node: Node) -> Iterator[Problem]:
         case "type":
             kinds = [_KINDS[kind] for kind in ([rule] if isinstance(rule, str) else rule) if kind in _KINDS]
             found = f"'{node.text}'" if node.text else _describe(node.value)
-            yield Problem(
-                f"{what} must be {' or '.join(kinds)}, not {found}", node.location, _type_fix(node, part)
-            )
+            yield Problem(f"{what} must be {' or '.join(kinds)}, not {found}", node.location, _type_fix(node, part))
         case "enum":
             yield Problem(f"{what} cannot be '{node.text}'", node.location, suggest(node.text, rule))
         case "const":
@@ -92,9 +90,7 @@ def _explain(error: ValidationError, node: Node) -> Iterator[Problem]:
             yield Problem(f"{what} takes one entry", node.heading, "Remove the others.")
         case _:
             bound = "at least" if error.validator == "minimum" else "above"
-            yield Problem(
-                f"{what} must be {bound} {rule}, not {node.text}", node.location, part["description"]
-            )
+            yield Problem(f"{what} must be {bound} {rule}, not {node.text}", node.location, part["description"])
 
 
 def _add(key: str, part: dict[str, Any]) -> str:

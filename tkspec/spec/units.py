@@ -74,9 +74,7 @@ def seconds_in(word: str) -> Fraction | None:
 
 def parse_time_unit(text: str, where: Location | None = None) -> Unit:
     if (seconds := seconds_in(text.strip())) is None:
-        raise TkspecError(
-            f"'{text}' is not a unit of time", where, "Choose from: s, min, h, d, wk, month, y."
-        )
+        raise TkspecError(f"'{text}' is not a unit of time", where, "Choose from: s, min, h, d, wk, month, y.")
     return Unit(text.strip(), Fraction(1), seconds)
 
 
@@ -134,9 +132,7 @@ def parse_number(text: str, where: Location | None = None) -> Fraction:
     value = float(text)
     mantissa = text.lower().partition("e")[0]
     if len(text) > 400 or abs(value) == float("inf") or (value == 0 and mantissa.strip("+-0.")):
-        raise TkspecError(
-            f"the number {text[:40]} is out of range", where, "Numbers run from 1e-308 to 1e308."
-        )
+        raise TkspecError(f"the number {text[:40]} is out of range", where, "Numbers run from 1e-308 to 1e308.")
     return Fraction(text) if value else Fraction(0)
 
 
@@ -149,9 +145,7 @@ def parse_quantity(text: str, where: Location | None = None) -> tuple[Fraction, 
         raise TkspecError(f"'{text}' is not a number", where, "Write a duration with a unit, as in 90 min.")
     found = re.fullmatch(rf"([-+]?{NUMBER})\s*((?:[^\W\d]|[/%‰°(]|(?<=\s)1\s*/).*)?", text)
     if not found or re.match(r"[eEdD][-+]?[0-9]{2}|[eE][-+]?$|[xob][0-9A-Fa-f]+$|/\s*[0-9]", found[2] or ""):
-        raise TkspecError(
-            f"'{text}' is not a number", where, "Write a number such as 0.5 or 1e-3, then its unit."
-        )
+        raise TkspecError(f"'{text}' is not a number", where, "Write a number such as 0.5 or 1e-3, then its unit.")
     return parse_number(found[1], where), parse_unit(found[2], where) if found[2] else None
 
 
@@ -162,7 +156,5 @@ def parse_duration(text: str, time_unit: Unit, where: Location | None = None) ->
         raise TkspecError(f"'{text}' is not a time", where, "Write a number, or one with a unit, as in 24 h.")
     value *= unit.factor(time_unit) if unit else 1
     if not 0 <= value < 10**300:
-        raise TkspecError(
-            f"the time {text} is {'negative' if value < 0 else 'too large'}", where, "Time starts at 0."
-        )
+        raise TkspecError(f"the time {text} is {'negative' if value < 0 else 'too large'}", where, "Time starts at 0.")
     return value

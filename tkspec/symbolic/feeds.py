@@ -51,9 +51,7 @@ def feeds(system: System, *, exact: bool) -> Feeds:
         groups[dose.arrivals, number if dose.steady_state else -1].append(dose)
     for (arrivals, _), group in groups.items():
         is_infused = any(dose.over != 0 for dose in group)
-        doses.append(
-            DoseFeed(arrivals, tuple(group), len(system.states) + len(names) if is_infused else None)
-        )
+        doses.append(DoseFeed(arrivals, tuple(group), len(system.states) + len(names) if is_infused else None))
         if is_infused:
             names.append(f"infusion rate{f' {len(doses)}' * (len(groups) > 1)}")
     return Feeds(tuple(exposures), tuple(doses), tuple(names))

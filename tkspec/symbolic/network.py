@@ -67,9 +67,7 @@ class Network:
 
     def matrix(self) -> sympy.Matrix:
         """The states' rate matrix A, for x' = A x + inflow."""
-        entries = {
-            (target, start): rate for (start, target), rate in self.links.items() if start < self.count
-        }
+        entries = {(target, start): rate for (start, target), rate in self.links.items() if start < self.count}
         entries |= {(node, node): -self.loss[node] for node in range(self.count)}
         return sympy.ImmutableSparseMatrix(self.count, self.count, entries)
 
@@ -109,9 +107,7 @@ def build_network(system: System) -> Network:
     blocks = strong_blocks(len(names), links)
     block_of = {node: block for block in blocks for node in block}
     for outflow in system.outflows:
-        staying = (
-            factor for target, factor in outflow.arrivals if block_of[target] is block_of[outflow.source]
-        )
+        staying = (factor for target, factor in outflow.arrivals if block_of[target] is block_of[outflow.source])
         leak[outflow.source].append(outflow.rate * Unclaimed(sympy.Add(*staying)))
     return Network(
         system=system,

@@ -84,13 +84,9 @@ def _only_if(condition: sympy.Basic, value: sympy.Expr) -> sympy.Expr:
     return sympy.Piecewise((value, condition), (0, True), evaluate=False)
 
 
-def _jacobian(
-    system: System, derivatives: list[sympy.Expr], namer: Namer
-) -> dict[tuple[int, int], sympy.Expr]:
+def _jacobian(system: System, derivatives: list[sympy.Expr], namer: Namer) -> dict[tuple[int, int], sympy.Expr]:
     """The chain rule, one named expression at a time: writing them out in full could take exponential space."""
-    gradients: dict[sympy.Symbol, _Gradient] = {
-        s.symbol: {i: sympy.S.One} for i, s in enumerate(system.states)
-    }
+    gradients: dict[sympy.Symbol, _Gradient] = {s.symbol: {i: sympy.S.One} for i, s in enumerate(system.states)}
 
     def gradient(expression: sympy.Expr) -> _Gradient:
         terms = defaultdict(list)
@@ -108,11 +104,7 @@ def _jacobian(
                 column: namer.define(f"d_{name}_d_{system.states[column].name}", entry)
                 for column, entry in found.items()
             }
-    return {
-        (row, column): entry
-        for row, each in enumerate(derivatives)
-        for column, entry in gradient(each).items()
-    }
+    return {(row, column): entry for row, each in enumerate(derivatives) for column, entry in gradient(each).items()}
 
 
 def _partial(node: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
@@ -126,25 +118,17 @@ def _partial(node: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
     if node.is_Add:
         return sympy.Add(*inner)
     if node.is_Mul:
-        return sympy.Add(
-            *(sympy.Mul(*parts[:i], each, *parts[i + 1 :]) for i, each in enumerate(inner) if each != 0)
-        )
+        return sympy.Add(*(sympy.Mul(*parts[:i], each, *parts[i + 1 :]) for i, each in enumerate(inner) if each != 0))
     if node.is_Pow:
         by_exponent = (
-            _only_if(sympy.Gt(parts[0], 0, evaluate=False), node * sympy.log(parts[0]))
-            if inner[1] != 0
-            else 0
+            _only_if(sympy.Gt(parts[0], 0, evaluate=False), node * sympy.log(parts[0])) if inner[1] != 0 else 0
         )
         return parts[1] * parts[0] ** (parts[1] - 1) * inner[0] + by_exponent * inner[1]
     if isinstance(node, sympy.Mod):
         return inner[0] - sympy.floor(parts[0] / parts[1], evaluate=False) * inner[1]
     if isinstance(node, sympy.Abs):
-        return sympy.Piecewise(
-            (inner[0], sympy.Ge(parts[0], 0, evaluate=False)), (-inner[0], True), evaluate=False
-        )
+        return sympy.Piecewise((inner[0], sympy.Ge(parts[0], 0, evaluate=False)), (-inner[0], True), evaluate=False)
     if isinstance(node, sympy.Min | sympy.Max):
-        chosen = [
-            (each, sympy.Eq(part, node, evaluate=False)) for each, part in zip(inner, parts, strict=True)
-        ]
+        chosen = [(each, sympy.Eq(part, node, evaluate=False)) for each, part in zip(inner, parts, strict=True)]
         return sympy.Piecewise(*chosen[:-1], (inner[-1], True), evaluate=False)
     return node.fdiff() * inner[0]

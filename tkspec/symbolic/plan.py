@@ -88,9 +88,7 @@ def _gain_warnings(network: Network) -> list[Problem]:
 
 def _check_steady_doses(system: System) -> None:
     """An endless series of doses has no limit if it feeds a state from which nothing ever leaves."""
-    given = [
-        (dose, each) for dose, each in zip(system.doses, system.model.doses, strict=True) if dose.steady_state
-    ]
+    given = [(dose, each) for dose, each in zip(system.doses, system.model.doses, strict=True) if dose.steady_state]
     if not given:
         return
     if system.model.variables:
@@ -103,9 +101,7 @@ def _check_steady_doses(system: System) -> None:
     edges += [(link.source, link.target) for link in system.ingrowth]
     exits = {node for node, state in enumerate(system.states) if state.decay != 0}
     exits |= {flow.source for flow in system.outflows if sum(factor for _, factor in flow.arrivals) != 1}
-    drained = reachable(
-        exits, [(target, start) for start, target in edges if system.states[start].decay == 0]
-    )
+    drained = reachable(exits, [(target, start) for start, target in edges if system.states[start].decay == 0])
     for dose, each in given:
         if traps := sorted(reachable((target for target, _ in dose.arrivals), edges) - drained):
             raise TkspecError(

@@ -76,9 +76,7 @@ def _zeros(function: sympy.Expr, period: sympy.Expr) -> list[tuple[sympy.Expr, s
             return found
         branch = pending.pop()
         kinds = (sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise)
-        fork = next(
-            (n for n in sympy.preorder_traversal(branch) if isinstance(n, kinds) and n.has(TIME)), None
-        )
+        fork = next((n for n in sympy.preorder_traversal(branch) if isinstance(n, kinds) and n.has(TIME)), None)
         if fork is not None:
             pending += [branch.xreplace({fork: choice}) for choice in _choices(fork)]
         elif branch.has(TIME):

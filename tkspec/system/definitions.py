@@ -44,9 +44,7 @@ def dependents(
     return frozenset(found)
 
 
-def needed(
-    expressions: Iterable[sympy.Basic], definitions: Mapping[sympy.Symbol, sympy.Expr]
-) -> set[sympy.Symbol]:
+def needed(expressions: Iterable[sympy.Basic], definitions: Mapping[sympy.Symbol, sympy.Expr]) -> set[sympy.Symbol]:
     """Every symbol that `expressions` use, directly or through the ordered `definitions`."""
     found = set().union(*(expression.free_symbols for expression in expressions))
     for name in reversed(list(definitions)):

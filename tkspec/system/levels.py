@@ -66,9 +66,7 @@ class Levels:
         for term in terms:
             repeats[term.rate] = max(repeats.get(term.rate, 0), term.power + 1)
         rates = [
-            rate
-            for rate in sorted(repeats, key=lambda r: -evaluate(r, self.values))
-            for _ in range(repeats[rate])
+            rate for rate in sorted(repeats, key=lambda r: -evaluate(r, self.values)) for _ in range(repeats[rate])
         ]
         chain = []
         for index, rate in enumerate(rates):
@@ -76,11 +74,7 @@ class Levels:
             chain.append(Source(value=value, rate=rate, fed=index + 1 < len(rates), inflow=index == 0))
             terms = _collected(
                 [t._replace(coefficient=t.coefficient * (rate - t.rate)) for t in terms]
-                + [
-                    t._replace(coefficient=t.coefficient * t.power, power=t.power - 1)
-                    for t in terms
-                    if t.power
-                ]
+                + [t._replace(coefficient=t.coefficient * t.power, power=t.power - 1) for t in terms if t.power]
             )
         return chain
 
@@ -118,9 +112,7 @@ def _product(factors: list[list[_Term]]) -> list[_Term]:
     for factor in factors:
         terms = _collected(
             [
-                _Term(
-                    a.coefficient * b.coefficient, a.power + b.power, a.exponent + b.exponent, a.rate + b.rate
-                )
+                _Term(a.coefficient * b.coefficient, a.power + b.power, a.exponent + b.exponent, a.rate + b.rate)
                 for a in terms
                 for b in factor
             ]

@@ -36,13 +36,9 @@ class _Lowering:
         self.model = model
         self.index = {name: number for number, name in enumerate(model.states)}
         self.in_time_unit = {
-            symbol(p.name): sympy.Rational(p.scale) * symbol(p.name)
-            for p in model.parameters.values()
-            if p.scale != 1
+            symbol(p.name): sympy.Rational(p.scale) * symbol(p.name) for p in model.parameters.values() if p.scale != 1
         }
-        self.namer = Namer(
-            model, {symbol(name): self.read(value) for name, value in model.definitions.items()}
-        )
+        self.namer = Namer(model, {symbol(name): self.read(value) for name, value in model.definitions.items()})
         self.chain = model.decay.chain if model.decay else ()
         self.constants = {nuclide.name: self.decay_constant(nuclide) for nuclide in self.chain}
 
@@ -80,9 +76,7 @@ class _Lowering:
         )
 
     def decay_constant(self, nuclide: spec.Nuclide) -> sympy.Expr:
-        constant = (
-            sympy.log(2) / self.read(nuclide.half_life) if nuclide.half_life else self.read(nuclide.constant)
-        )
+        constant = sympy.log(2) / self.read(nuclide.half_life) if nuclide.half_life else self.read(nuclide.constant)
         return self.namer.define(f"lambda_{nuclide.name or 'decay'}", constant)
 
     def prefix(self, nuclide: spec.Nuclide) -> str:
@@ -107,9 +101,7 @@ class _Lowering:
             own = {place.name: place for place in nuclide.compartments}
             for name in nuclide.places:
                 place = own.get(name) or replace(known[name], initial=None)
-                yield state(
-                    place, name=f"{nuclide.name}.{name}", decay=self.constants[nuclide.name], nuclide=number
-                )
+                yield state(place, name=f"{nuclide.name}.{name}", decay=self.constants[nuclide.name], nuclide=number)
         for variable in self.model.variables:
             yield State(
                 name=variable.name,
@@ -117,12 +109,8 @@ class _Lowering:
                 derivative=self.read(variable.derivative),
             )
 
-    def arrivals(
-        self, shares: tuple[spec.Share, ...], scale: sympy.Expr = _ONE, prefix: str = ""
-    ) -> Arrivals:
-        return tuple(
-            (self.index[prefix + share.name], self.read(share.fraction, _ONE) * scale) for share in shares
-        )
+    def arrivals(self, shares: tuple[spec.Share, ...], scale: sympy.Expr = _ONE, prefix: str = "") -> Arrivals:
+        return tuple((self.index[prefix + share.name], self.read(share.fraction, _ONE) * scale) for share in shares)
 
     def outflows(self) -> Iterator[Outflow]:
         flows = [("", flow) for flow in self.model.all_flows()]
@@ -153,9 +141,7 @@ class _Lowering:
         uptake, start = self.read(given.uptake, _ONE), self.read(given.start)
         level: sympy.Expr | Points
         if isinstance(given.level, spec.Series):
-            times, values = (
-                tuple(map(self.read, column)) for column in (given.level.times, given.level.values)
-            )
+            times, values = (tuple(map(self.read, column)) for column in (given.level.times, given.level.values))
             level = Points(times=times, values=values, linear=given.level.linear)
         else:
             level = self.read(given.level)
@@ -189,9 +175,7 @@ class _Lowering:
         found = [(field.what, self.read(field.value), field.role.rule) for field in roles.fields(self.model)]
         for what, shares, most in roles.splits(self.model):
             claimed = sympy.Add(*(self.read(share.fraction) for share in shares))
-            found.append(
-                (f"what {what} leave of 1", Unclaimed(claimed / sympy.Rational(str(most))), "non-negative")
-            )
+            found.append((f"what {what} leave of 1", Unclaimed(claimed / sympy.Rational(str(most))), "non-negative"))
         for each in exposures:
             of = f"of exposure {each.name}"
             if each.until != sympy.oo:
@@ -232,7 +216,5 @@ class _Lowering:
         for field in roles.fields(self.model):
             if field.role is roles.FLUX:
                 yield Obstacle(f"{field.what} is given whole, not as a rate", field.value.location)
-            elif (
-                field.role is not roles.FREE and id(field.value) not in exact and (used := cause(field.value))
-            ):
+            elif field.role is not roles.FREE and id(field.value) not in exact and (used := cause(field.value)):
                 yield Obstacle(f"{field.what} depends on {used}", field.value.location)

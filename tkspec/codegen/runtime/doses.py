@@ -16,9 +16,7 @@ class Doses:
     `into` maps states to fractions. `source` carries the rate of the running infusions, if there are any.
     """
 
-    def __init__(
-        self, into: Mapping[int, Value], source: int | None, rows: Sequence[Sequence[Value]]
-    ) -> None:
+    def __init__(self, into: Mapping[int, Value], source: int | None, rows: Sequence[Sequence[Value]]) -> None:
         self.into, self.source = into, source
         self.fields = stack([value for row in rows for value in row]).reshape(len(rows), 5, -1).swapaxes(0, 1)
 
@@ -57,9 +55,7 @@ class Doses:
             total = steps.cumsum(0)
             total[1:] += exact_sum(total[:-1], steps[1:])[1].cumsum(0)
             counted = (self.rates != 0).astype(int)
-            schedule.sources[self.source] = np.where(
-                place(join([counted, -counted])).cumsum(0) > 0, total, 0.0
-            )
+            schedule.sources[self.source] = np.where(place(join([counted, -counted])).cumsum(0) > 0, total, 0.0)
         placed = place(boluses)
         for state, fraction in self.into.items():
             schedule.boluses[state] = schedule.boluses.get(state, 0.0) + placed * fraction

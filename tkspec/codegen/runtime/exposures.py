@@ -14,9 +14,7 @@ from tkspec.codegen.runtime.schedule import Place, Schedule, between, check_even
 class Window:
     """From `start` to `until`, repeated `count` times at the interval `every`."""
 
-    def __init__(
-        self, start: Value = 0.0, until: Value = math.inf, every: Value = 0.0, count: Value = 1.0
-    ) -> None:
+    def __init__(self, start: Value = 0.0, until: Value = math.inf, every: Value = 0.0, count: Value = 1.0) -> None:
         self.fields = stack([start, until, every, count])
 
     def events(self, horizon: float) -> tuple[Array, Array]:

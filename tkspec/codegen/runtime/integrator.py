@@ -51,9 +51,7 @@ class Integrator:
             nonlocal reached, budget
             reached, budget = s, budget - 1
             if budget < 0:
-                raise ValueError(
-                    "it reached max_evaluations; a rate may switch back and forth, or grow without bound"
-                )
+                raise ValueError("it reached max_evaluations; a rate may switch back and forth, or grow without bound")
             return slope(s, y)
 
         try:
@@ -87,9 +85,7 @@ class Integrator:
             return values[1:]
         distinct, copies = np.unique(elapsed, return_inverse=True)
         implicit = {} if self.name == "DOP853" else {"jac": jacobian}
-        result = solve_ivp(
-            slope, (0, distinct[-1]), start, self.name, distinct, rtol=self.rtol, atol=atol, **implicit
-        )
+        result = solve_ivp(slope, (0, distinct[-1]), start, self.name, distinct, rtol=self.rtol, atol=atol, **implicit)
         if not result.success:
             raise ValueError(result.message)
         return result.y.T[copies]

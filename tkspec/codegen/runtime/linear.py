@@ -107,9 +107,7 @@ class LinearSystem:
             self._accumulate(arrivals[:, 1::2], time[1::2], residual[1::2])
         carry(1)
 
-    def _from_events(
-        self, starts: Array, row: Array | None, elapsed: Array, out: Array, integral: bool
-    ) -> None:
+    def _from_events(self, starts: Array, row: Array | None, elapsed: Array, out: Array, integral: bool) -> None:
         """Advance from `starts[:, row]`, or from each of `starts` if there is no `row`, in cache-sized pieces."""
         edges = {*range(0, len(elapsed), self.propagator.times_per_block(out.shape[2])), len(elapsed)}
         # Times after the same event share their start, which saves most of the work, unless they are few.

@@ -135,15 +135,11 @@ class OdeSystem:
         for event, length in enumerate(lengths):
             y[:count] += brought[:count, event, 0].real
             if self.directions:
-                y[count:] += np.broadcast_to(
-                    brought[:count, event].imag.T / STEP, (self.directions, count)
-                ).ravel()
+                y[count:] += np.broadcast_to(brought[:count, event].imag.T / STEP, (self.directions, count)).ravel()
             wanted = slice(edges[event], edges[event + 1])
             instants = np.concatenate([elapsed[wanted], length[None]])
             points = np.minimum(instants[:, 0].real, length[0].real)
-            stretch = Stretch(
-                self, schedule.time[event] + origin, points[-1], brought[count:, event], integral
-            )
+            stretch = Stretch(self, schedule.time[event] + origin, points[-1], brought[count:, event], integral)
             peaks = np.maximum(peaks, abs(y[:count]))
             self.atol = self.integrator.rtol * TAIL * np.where(peaks > 1e-200, peaks, guess)
             if self.integrator.atol:

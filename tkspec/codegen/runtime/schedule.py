@@ -27,9 +27,7 @@ def check_events(count: float) -> None:
 
 def repeats(start: Value, every: Value, count: Value, horizon: float) -> Array:
     """How many of `count` repeats begin by the horizon. An interval of 0 means no repeat."""
-    begun = np.floor(
-        (horizon * SIMULTANEOUS - start.real) / np.where(every.real > 0, every.real, np.inf) + 1e-6
-    )
+    begun = np.floor((horizon * SIMULTANEOUS - start.real) / np.where(every.real > 0, every.real, np.inf) + 1e-6)
     return np.maximum(np.minimum(begun + 1, np.rint(count.real)), 0)
 
 

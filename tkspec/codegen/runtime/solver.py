@@ -26,9 +26,7 @@ class Solver(NamedTuple):
 
     def integrate(self, times: Any, parameters: Parameters | None) -> Array:
         request = read_request(times, parameters, self.defaults)
-        return in_blocks(
-            self.build, request, self.n_states, lambda system, _, t, out: system.integrals(t, out)
-        )
+        return in_blocks(self.build, request, self.n_states, lambda system, _, t, out: system.integrals(t, out))
 
     def observe(self, times: Any, parameters: Parameters | None) -> Array:
         def task(system: Any, chosen: Parameters, t: Array, out: Array) -> None:
@@ -42,16 +40,12 @@ class Solver(NamedTuple):
         request = read_request(times, parameters, self.defaults)
         return in_blocks(self.build, request, self.n_states + self.n_outputs, self._table)
 
-    def linearize(
-        self, times: Any, parameters: Parameters | None, names: Sequence[str] | None
-    ) -> tuple[Array, Array]:
+    def linearize(self, times: Any, parameters: Parameters | None, names: Sequence[str] | None) -> tuple[Array, Array]:
         request = read_request(times, parameters, self.defaults)
         chosen = list(self.defaults if names is None else names)
         return differentiate(self.build, request, self.n_states + self.n_outputs, self._table, chosen)
 
-    def collect(
-        self, times: Any, duration: float, sinks: Sequence[int], parameters: Parameters | None
-    ) -> Array:
+    def collect(self, times: Any, duration: float, sinks: Sequence[int], parameters: Parameters | None) -> Array:
         if real_numbers(duration, "the duration").ndim or duration <= 0:
             raise ValueError("the duration must be one positive number")
 

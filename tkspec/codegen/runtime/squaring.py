@@ -114,11 +114,7 @@ class Ladder:
             term = term @ self.shifted
             term *= 1 / order
             total += term
-            if (
-                order >= 15
-                and order % 3 == 0
-                and (abs(term.view(float)) <= 2e-17 * abs(total.view(float))).all()
-            ):
+            if order >= 15 and order % 3 == 0 and (abs(term.view(float)) <= 2e-17 * abs(total.view(float))).all():
                 break
         self.terms = order
         # The same series for the blocks alone, with one more state that absorbs their leaks.

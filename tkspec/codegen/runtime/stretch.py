@@ -30,9 +30,7 @@ class Stretch:
         # Evaluated just inside the stretch, a condition on t never takes its neighbour's branch.
         margin = min(length / 2, 2e-14 * (abs(self.clock) + length * (self.clock > 0)) + 1e-300)
         self.first, self.last = self.clock + margin, self.clock + length - max(margin, 2e-14 * length)
-        self.given = tuple(
-            self.equations.pack(part[:, 0].real.copy()) for part in (system.constants, sources)
-        )
+        self.given = tuple(self.equations.pack(part[:, 0].real.copy()) for part in (system.constants, sources))
         self.directions = []
         if system.directions:
             parts = (clock[None].imag * 1j, system.constants, sources)
