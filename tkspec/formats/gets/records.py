@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections.abc import Iterator
+from collections import deque
 from dataclasses import dataclass, replace
 
 from tkspec.errors import Location, Problems, TkspecError, suggest
+from tkspec.spec.document import DECIMAL_COMMA
 from tkspec.spec.units import parse_number, parse_unit
 
 # In the guide's order: each code's meaning, and a value to show in messages.
@@ -37,7 +37,8 @@ _UNITS = {
 }
 
 # What a word processor makes of quotes and minus signs. Each stays one character, so that columns hold.
-_TYPOGRAPHY = str.maketrans("‘’‚`´“”„−–\u200b\u200e\u200f\ufeff", "'''''\"\"\"--    ")
+_TYPOGRAPHY = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # full-width forms
+_TYPOGRAPHY |= str.maketrans("‘’‚`´“”„−–\u200b\u200e\u200f\ufeff", "'''''\"\"\"--    ")
 _GAP = r"[\s,;=:]*"
 _CODE = re.compile(rf"""\s*(?:'\s*(\w+)\s*'|"\s*(\w+)\s*"|(\w+)){_GAP}""")
 _QUOTED = r"'(?:[^']|'')*'" + r'|"(?:[^"]|"")*"'
@@ -46,7 +47,7 @@ _WORD = re.compile(rf"{_QUOTED}|(?:[^\s!#/,;]|,(?=\d))+")
 # Fortran writes an exponent with E, D or Q, or with its sign alone.
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[edq]([-+]?[0-9]+)|([-+][0-9]+))?", re.IGNORECASE)
 _NO_RECORD = re.compile(r"[\s,;]*(?:[!#].*)?")
-_LONGEST_LINE = 1000
+_MOST_CHARACTERS = 50_000
 
 
 @dataclass(frozen=True)
@@ -56,31 +57,131 @@ class Records:
     labels: dict[str, str]
     numbers: dict[str, float]
     places: dict[str, Location]
-    notes: tuple[str, ...]
+    notes: list[str]
 
 
 def is_gets(text: str) -> bool:
     """Whether `text` is a GETS input file, if only a damaged one."""
     if text.lstrip().startswith("<"):
         return False
-    found = {}
-    for line in _plain(text[:20_000]).split("\n"):
-        if (start := _CODE.match(line)) and (code := _written(start).replace("pl", "plfish", _is_pl(start))) in CODES:
-            rest = re.sub(_QUOTED, "''", line[start.end() :]).partition("!")[0].strip(" \t,;")
+    is_telling = {}
+    for line in text[:_MOST_CHARACTERS].translate(_TYPOGRAPHY).split("\n"):
+        if (start := _CODE.match(line)) and (code := _written(start)) in (*CODES, "pl"):
+            rest = re.split("[!#]", re.sub(_QUOTED, "''", line[start.end() :]))[0].strip(" \t,;")
             # A table's row may start with such a word too, but more cells follow it.
             if not re.search(r"[,;\t]", rest):
-                found[code] = bool(start[1]) or code in LABELS
-    return any(found.values()) or len(found) >= 4
+                is_telling[code] = bool(start[1]) or code in LABELS
+    return any(is_telling.values()) or len(is_telling) >= 4
 
 
-def _is_pl(start: re.Match[str]) -> bool:
-    return _written(start) == "pl"
+def read_records(text: str, file: str) -> Records:
+    """Read all twelve records, in any order, or raise with every fault."""
+    if len(text) > _MOST_CHARACTERS:
+        raise TkspecError("the file is too long for a GETS input", Location(file), "It should have twelve records.")
+    places = (Location(file, number, text=line) for number, line in enumerate(text.split("\n"), 1))
+    lines = deque(place for place in places if not _NO_RECORD.fullmatch(_plain(place)))
+    records, problems = Records({}, {}, {}, []), Problems()
+    while lines:
+        with problems.gather():
+            _read_record(lines, records)
+    for number, (code, (meaning, example)) in enumerate(CODES.items(), 1):
+        if code not in records.places:
+            problems.add(
+                f"record {number}, '{code}' ({meaning}), is missing",
+                Location(file),
+                f"Add a line such as: '{code}' {example}",
+            )
+    problems.raise_if_any()
+    return records
 
 
-def _plain(text: str) -> str:
-    plain = text.translate(_TYPOGRAPHY)
-    wide = (unicodedata.normalize("NFKC", c) if "！" <= c <= "～" else c for c in plain)
-    return plain if plain.isascii() else "".join(wide)
+def _read_record(lines: deque[Location], records: Records) -> None:
+    line = lines.popleft()
+    start = _CODE.match(_plain(line))
+    if not start:
+        raise TkspecError(
+            "this line is not a record", line, "Write a code and a value, as in 'wt' 200, or start a remark with !"
+        )
+    code, column = _code(start, line, list(records.places)), start.end()
+    if code in records.places:
+        raise TkspecError(
+            f"'{code}' is given twice, first on line {records.places[code].line}", line, "Keep one of the two."
+        )
+    records.places[code] = line
+    # Fortran goes on to the next line for a value that it still lacks.
+    if _NO_RECORD.fullmatch(_plain(line), column) and lines and not _is_record(lines[0]):
+        line = lines.popleft()
+        column = len(_plain(line)) - len(_plain(line).lstrip())
+    value = (_LABEL if code in LABELS else _WORD).match(_plain(line), column)
+    if not value:
+        cause = "an unclosed quote" if _plain(line).startswith(("'", '"'), column) else "no value"
+        raise TkspecError(f"'{code}' has {cause}", line, f"For example: '{code}' {CODES[code][1]}")
+    where = records.places[code] = replace(line, column=column + 1, width=len(value[0].rstrip()))
+    content = value[0][1:-1].replace(2 * value[0][0], value[0][0]) if value[0][0] in "'\"" else value[0]
+    if code in LABELS:
+        records.labels[code] = " ".join(content.split())
+    else:
+        records.numbers[code] = _number(content.strip(), code, where)
+    if remark := re.split("[!#]", _plain(line)[value.end() :])[0].strip(" \t,;").removesuffix("/").strip():
+        records.notes.extend(_remark(remark, code, where))
+
+
+def _code(start: re.Match[str], line: Location, earlier: list[str]) -> str:
+    """GETS takes any beginning of the code that is due, which is why Table 1 can write `PL`."""
+    written = _written(start)
+    fitting = [code for code in CODES if code.startswith(written)]
+    due = [code for code in fitting if list(CODES).index(code) == len(earlier)]
+    if due or len(fitting) == 1:
+        return (due or fitting)[0]
+    group = start.lastindex or 0
+    raise TkspecError(
+        f"unknown code '{start[group]}'",
+        replace(line, column=start.start(group) + 1, width=len(start[group])),
+        f"{suggest(written, CODES)} A remark starts with !",
+    )
+
+
+def _number(text: str, code: str, where: Location) -> float:
+    if found := _NUMBER.fullmatch(text):
+        return float(parse_number(f"{found[1]}e{found[2] or found[3] or 0}", where))
+    fix = DECIMAL_COMMA if "," in text else f"For example: '{code}' {CODES[code][1]}"
+    raise TkspecError(f"'{code}' needs a number, not '{text[:40]}'", where, fix)
+
+
+def _remark(remark: str, code: str, where: Location) -> list[str]:
+    """Fortran ignores what follows a value. That is unsafe if it is the rest of the number, or another unit."""
+    own = _UNITS.get(code, ())
+    if re.match(r"(?:[-+.*/x×^]|[edq][-+]?)?\s*[0-9]", remark, re.IGNORECASE) and not _unit(remark):
+        raise TkspecError(
+            f"'{code}' has more than one value", where, "Write one number without gaps, and start a remark with !"
+        )
+    if unit := _unit(remark.strip("()[]")):
+        if unit in map(_unit, own):
+            return []
+        raise TkspecError(
+            f"'{code}' cannot be given in {remark}",
+            where,
+            f"GETS reads it {f'in {own[0]}' if own else 'as a plain number'}: convert the value, and remove the unit.",
+        )
+    return [f"line {where.line}: the text after the value of '{code}' is ignored, as in GETS: {remark[:60]}"]
+
+
+def _unit(text: str) -> tuple[object, ...] | None:
+    """What tells one unit from another; None if `text` is not a well-known unit."""
+    try:
+        unit = parse_unit(text)
+    except TkspecError:
+        return None
+    return (unit.time_power, unit.seconds, unit.labels) if unit.is_common and not text.isdigit() else None
+
+
+def _is_record(line: Location) -> bool:
+    start = _CODE.match(_plain(line))
+    return start is not None and any(code.startswith(_written(start)) for code in CODES)
+
+
+def _plain(line: Location) -> str:
+    return line.text.translate(_TYPOGRAPHY)
 
 
 def _written(start: re.Match[str]) -> str:
