@@ -34,7 +34,7 @@ class Recorder:
     def preamble(self, definitions: Mapping[sympy.Symbol, sympy.Expr]) -> list[str]:
         used = needed(self.printed, definitions)
         lines = [
-            f"{self.printer.identifiers(name)} = _p[{name!r}]"
+            f'{self.printer.identifiers(name)} = _p["{name}"]'
             for name in self.system.model.parameters
             if symbol(name) in used
         ]

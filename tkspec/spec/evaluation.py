@@ -3,55 +3,60 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any
 
+import numpy as np
 import sympy
 
 _OPERATIONS: dict[type, Callable[..., Any]] = {
-    sympy.Add: lambda *terms: math.fsum(terms),
+    sympy.Add: lambda *terms: sum(terms),
     sympy.Mul: lambda *factors: math.prod(factors),
-    sympy.Pow: math.pow,
-    sympy.exp: math.exp,
-    sympy.log: math.log,
+    sympy.Pow: np.power,
+    sympy.exp: np.exp,
+    sympy.log: np.log,
     sympy.Abs: abs,
-    sympy.Min: min,
-    sympy.Max: max,
-    sympy.sin: math.sin,
-    sympy.cos: math.cos,
-    sympy.floor: math.floor,
-    sympy.Mod: operator.mod,
-    sympy.Lt: operator.lt,
-    sympy.Le: operator.le,
-    sympy.Gt: operator.gt,
-    sympy.Ge: operator.ge,
-    sympy.Eq: operator.eq,
-    sympy.Ne: operator.ne,
-    sympy.And: lambda *tests: all(tests),
-    sympy.Or: lambda *tests: any(tests),
-    sympy.Not: operator.not_,
-    sympy.ITE: lambda test, yes, no: yes if test else no,
+    sympy.Min: lambda *values: reduce(np.minimum, values),
+    sympy.Max: lambda *values: reduce(np.maximum, values),
+    sympy.sin: np.sin,
+    sympy.cos: np.cos,
+    sympy.floor: np.floor,
+    sympy.Mod: np.mod,
+    sympy.Lt: np.less,
+    sympy.Le: np.less_equal,
+    sympy.Gt: np.greater,
+    sympy.Ge: np.greater_equal,
+    sympy.Eq: np.equal,
+    sympy.Ne: np.not_equal,
+    sympy.And: lambda *tests: reduce(np.logical_and, tests),
+    sympy.Or: lambda *tests: reduce(np.logical_or, tests),
+    sympy.Not: np.logical_not,
+    sympy.ITE: np.where,
+    sympy.functions.elementary.piecewise.ExprCondPair: lambda value, test: (value, test),
+    sympy.Piecewise: lambda *pieces: np.select([test for _, test in pieces], [value for value, _ in pieces], np.nan),
 }
 
 
-def evaluate(expression: sympy.Expr, values: Mapping[sympy.Symbol, float]) -> float:
-    """NaN where the expression has no real value. A symbol that `values` lacks raises `KeyError`."""
-    try:
-        return float(_value(expression, values))
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
+def evaluate(expression: sympy.Expr, values: Mapping[sympy.Symbol, Any]) -> Any:
+    """A float, or an array if some values are arrays. It is NaN where the expression has no real value.
+
+    A symbol that `values` lacks raises `KeyError`.
+    """
+    if not expression.args:
+        return _value(expression, values)
+    with np.errstate(all="ignore"):
+        result = _value(expression, values)
+    return result if np.ndim(result) else float(result)
 
 
-def _value(node: sympy.Basic, values: Mapping[sympy.Symbol, float]) -> Any:
+def _value(node: sympy.Basic, values: Mapping[sympy.Symbol, Any]) -> Any:
     if node.is_Symbol:
         return values[node]
-    if node.is_Rational:
-        return node.p / node.q
-    if node.is_Piecewise:
-        return next((_value(value, values) for value, test in node.args if _value(test, values)), math.nan)
     if not node.args:
-        return bool(node) if node.is_Boolean else float(node)
-    arguments = [_value(argument, values) for argument in node.args]
-    operation = _OPERATIONS.get(type(node))
-    return operation(*arguments) if operation else float(node.func(*arguments))
+        try:
+            return node.p / node.q if node.is_Rational else bool(node) if node.is_Boolean else float(node)
+        except (OverflowError, TypeError):
+            return math.nan
+    operation = _OPERATIONS.get(type(node)) or getattr(node, "_imp_", lambda *_: math.nan)
+    return operation(*(_value(argument, values) for argument in node.args))

@@ -54,7 +54,7 @@ def _number(value: Value | None, model: Model) -> float | None:
     """None for a field that is absent, varies or could not be read."""
     if value is None or not value.expression.free_symbols <= model.constants.keys():
         return None
-    return evaluate(value.expression, model.constants)
+    return float(evaluate(value.expression, model.constants))
 
 
 def _check_rule(field: roles.Field, number: float, model: Model, problems: Problems) -> None:

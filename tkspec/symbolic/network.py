@@ -73,12 +73,12 @@ class Network:
 
 
 def build_network(system: System) -> Network:
-    """For a system without obstacles."""
+    """For a system without obstacles. In a time-integrated one, each loss is 1 and each link a coefficient."""
     numbered = feeds(system, exact=True)
     names = (*(state.name for state in system.states), *numbered.names)
-    loss = [[state.decay] for state in system.states] + [[] for _ in numbered.names]
+    loss = [[state.decay, int(system.model.time_integrated)] for state in system.states] + [[] for _ in numbered.names]
     arriving = defaultdict(list)
-    for link in system.ingrowth:
+    for link in (*system.ingrowth, *system.transfers):
         arriving[link.source, link.target].append(link.rate)
     for feed in numbered.exposures:
         exposure, first = feed.exposure, feed.source
@@ -109,6 +109,9 @@ def build_network(system: System) -> Network:
     for outflow in system.outflows:
         staying = (factor for target, factor in outflow.arrivals if block_of[target] is block_of[outflow.source])
         leak[outflow.source].append(outflow.rate * Unclaimed(sympy.Add(*staying)))
+    for link in system.transfers:
+        if block_of[link.target] is block_of[link.source]:
+            leak[link.source].append(-link.rate)
     return Network(
         system=system,
         feeds=numbered,

@@ -88,13 +88,13 @@ def _gain_warnings(network: Network) -> list[Problem]:
 
 def _check_steady_doses(system: System) -> None:
     """An endless series of doses has no limit if it feeds a state from which nothing ever leaves."""
-    given = [(dose, each) for dose, each in zip(system.doses, system.model.doses, strict=True) if dose.steady_state]
+    given = [dose for dose in system.doses if dose.steady_state]
     if not given:
         return
     if system.model.variables:
         raise TkspecError(
             "a dose cannot start at steady state in a model whose variables have derivatives",
-            given[0][1].location,
+            given[0].location,
             "Give the earlier doses explicitly, with 'every' and 'count'.",
         )
     edges = [(flow.source, target) for flow in system.outflows for target, _ in flow.arrivals]
@@ -102,11 +102,11 @@ def _check_steady_doses(system: System) -> None:
     exits = {node for node, state in enumerate(system.states) if state.decay != 0}
     exits |= {flow.source for flow in system.outflows if sum(factor for _, factor in flow.arrivals) != 1}
     drained = reachable(exits, [(target, start) for start, target in edges if system.states[start].decay == 0])
-    for dose, each in given:
+    for dose in given:
         if traps := sorted(reachable((target for target, _ in dose.arrivals), edges) - drained):
             raise TkspecError(
                 f"these doses have no steady state: {', '.join(system.states[node].name for node in traps[:6])} "
                 "would fill without end",
-                each.location,
+                dose.location,
                 "Let the material leave the system (a flow without 'to'), or remove 'steady_state'.",
             )

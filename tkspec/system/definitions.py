@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 import sympy
 
@@ -14,6 +15,10 @@ class Unclaimed(sympy.Function):
 
     nargs = 1
 
+    @staticmethod
+    def _imp_(claimed: Any) -> Any:
+        return (1 - claimed) * (abs(1 - claimed) > 1e-15)
+
     @classmethod
     def eval(cls, claimed: sympy.Expr) -> sympy.Expr | None:
         if claimed.is_Number:
@@ -23,8 +28,8 @@ class Unclaimed(sympy.Function):
 
 
 def with_definitions(
-    values: Mapping[sympy.Symbol, float], definitions: Mapping[sympy.Symbol, sympy.Expr]
-) -> dict[sympy.Symbol, float]:
+    values: Mapping[sympy.Symbol, Any], definitions: Mapping[sympy.Symbol, sympy.Expr]
+) -> dict[sympy.Symbol, Any]:
     """`values`, and each of the ordered `definitions` that can be worked out from them."""
     known = dict(values)
     for name, expression in definitions.items():

@@ -168,6 +168,7 @@ class _Lowering:
             every=self.read(given.every),
             count=self.read(given.count, sympy.oo if given.every else _ONE),
             steady_state=given.steady_state,
+            location=given.location,
         )
 
     def checks(self, exposures: tuple[Exposure, ...]) -> Iterator[Check]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy
 
@@ -107,6 +108,7 @@ class Dose:
     every: sympy.Expr
     count: sympy.Expr
     steady_state: bool
+    location: Location
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,11 @@ class System:
     @cached_property
     def values(self) -> dict[sympy.Symbol, float]:
         """Each parameter in its own unit, and each constant definition."""
-        values = {symbol(name): parameter.value for name, parameter in self.model.parameters.items()}
+        return self.values_at({})
+
+    def values_at(self, parameters: Mapping[str, Any]) -> dict[sympy.Symbol, Any]:
+        """Like `values`, where some parameters have other values, or arrays of them."""
+        values = {symbol(name): parameters.get(name, each.value) for name, each in self.model.parameters.items()}
         return with_definitions(values, self.definitions)
 
     @cached_property
@@ -164,7 +170,7 @@ class System:
 
     def number(self, expression: sympy.Expr) -> float:
         """A constant expression's value at the model's parameter values."""
-        return evaluate(expression, self.values)
+        return float(evaluate(expression, self.values))
 
     def derivatives(self, inflows: Iterable[tuple[Arrivals, sympy.Expr]]) -> list[sympy.Expr]:
         """Each state's rate of change, given the present inflows and where they arrive."""

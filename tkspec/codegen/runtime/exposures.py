@@ -18,7 +18,7 @@ class Window:
         self.fields = stack([start, until, every, count])
 
     def events(self, horizon: float) -> tuple[Array, Array]:
-        start, until, every, count = self.fields
+        start, _, every, count = self.fields
         if not every.any():
             self.steps = np.array([[1], [-1]])
             return self.fields[:2], np.zeros(self.fields[:2].shape)

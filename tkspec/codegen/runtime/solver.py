@@ -9,6 +9,7 @@ import numpy as np
 
 from tkspec.codegen.runtime.arrays import Array, Value
 from tkspec.codegen.runtime.batches import Parameters, differentiate, in_blocks, read_request, real_numbers
+from tkspec.codegen.runtime.schedule import Schedule
 
 
 class Solver(NamedTuple):
@@ -55,6 +56,12 @@ class Solver(NamedTuple):
 
         request = read_request(times, parameters, self.defaults)
         return in_blocks(self.build, request, self.n_states + self.n_outputs, task)
+
+    def events(self, until: float, parameters: Parameters | None) -> Array:
+        request = read_request(until, parameters, self.defaults)
+        with np.errstate(all="ignore"):
+            instants = Schedule(self.build(request.values).inputs, request.times.max(), 0.0).time
+        return np.unique(np.minimum(instants, request.times.max()))
 
     def _table(self, system: Any, chosen: Parameters, t: Array, out: Array) -> None:
         system.states(t, out[: self.n_states])
