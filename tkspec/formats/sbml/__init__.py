@@ -1,0 +1,14 @@
+"""SBML to and from a `Model`, through python-libsbml."""
+
+from importlib.util import find_spec
+
+from tkspec.errors import TkspecError
+
+if find_spec("libsbml") is None:
+    raise TkspecError(
+        "SBML needs python-libsbml, which is not installed", fix='In the tkspec folder, run: pip install ".[sbml]"'
+    )
+
+from tkspec.formats.sbml.exporting import write_sbml
+
+__all__ = ["write_sbml"]
