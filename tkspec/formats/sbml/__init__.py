@@ -10,5 +10,6 @@ if find_spec("libsbml") is None:
     )
 
 from tkspec.formats.sbml.exporting import write_sbml
+from tkspec.formats.sbml.importing import read_sbml
 
-__all__ = ["write_sbml"]
+__all__ = ["read_sbml", "write_sbml"]

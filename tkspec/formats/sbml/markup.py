@@ -15,6 +15,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import sympy
 
+from tkspec.formats.sbml.printing import is_divisor
 from tkspec.spec import TIME, symbol
 from tkspec.system.definitions import fresh_name
 
@@ -129,13 +130,13 @@ class Markup:
             return _apply("minus", self._mathml(dividend), _apply("times", self._mathml(divisor), periods))
         if isinstance(node, sympy.ITE):
             return self._mathml(node.to_nnf(simplify=False))
-        if node.is_Mul or _is_divisor(node):
+        if node.is_Mul or is_divisor(node):
             return self._quotient(sympy.Mul.make_args(node))
         return _apply(_OPERATORS[type(node)], *map(self._mathml, node.args))
 
     def _quotient(self, factors: tuple[sympy.Expr, ...]) -> Element:
-        above = [each for each in factors if not _is_divisor(each)]
-        below = [each.base**-each.exp for each in factors if _is_divisor(each)]
+        above = [each for each in factors if not is_divisor(each)]
+        below = [each.base**-each.exp for each in factors if is_divisor(each)]
         if above and above[0].is_Rational and abs(above[0].p) == 1 and 1 < above[0].q < 2**53:
             below.insert(0, sympy.Integer(above[0].q))
             above[:1] = [] if above[0].p == 1 else [sympy.S.NegativeOne]
@@ -150,10 +151,6 @@ def paragraphs(parent: Element, tag: str, texts: Iterable[str]) -> None:
     """Text for people, as SBML holds it."""
     body = SubElement(SubElement(parent, tag), "body", xmlns="http://www.w3.org/1999/xhtml")
     body.extend([_leaf("p", _text(text)) for text in texts if text])
-
-
-def _is_divisor(node: sympy.Basic) -> bool:
-    return bool(node.is_Pow and node.exp.is_Number and node.exp < 0)
 
 
 def _apply(operator: str, *arguments: Element) -> Element:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import re
 from fractions import Fraction
+from typing import Any
 from xml.etree.ElementTree import SubElement
 
+import libsbml
+
 from tkspec.formats.sbml.markup import Markup
-from tkspec.spec.units import Unit
+from tkspec.spec.units import Unit, seconds_in
 
 _KINDS = {
     "g": "gram",
@@ -21,6 +25,7 @@ _KINDS = {
 }
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "d": -1, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}
 _LABEL = re.compile(f"({'|'.join(_PREFIXES)})({'|'.join(_KINDS)})")
+_TIMES = ("ns", "us", "ms", "s", "min", "h", "d", "wk", "month", "y")
 
 
 class UnitDefinitions:
@@ -51,3 +56,45 @@ class UnitDefinitions:
         for kind, power, scale, multiplier in parts:
             self.markup.child(members, "unit", kind=kind, exponent=float(power), scale=scale, multiplier=multiplier)
         return name
+
+
+def time_unit(model: Any) -> str | None:
+    """Our name for the time unit of a libsbml model. None if it declares none, or one that has no name here."""
+    declared = model.getTimeUnits() if model.getLevel() > 2 else "time"
+    definition = model.getUnitDefinition(declared)
+    if definition is None:
+        return "s" if declared == "second" or model.getLevel() == 2 else None
+    parts = [part for part in definition.getListOfUnits() if not part.isDimensionless() or _size(part) != 1]
+    if len(parts) != 1 or not parts[0].isSecond() or parts[0].getExponentAsDouble() != 1:
+        return None
+    return _time_name(_size(parts[0]))
+
+
+def unit_text(model: Any, declared: str) -> str:
+    """A unit of a libsbml model as people write it, or else its id."""
+    definition = model.getUnitDefinition(declared)
+    if definition is None:
+        return declared
+    sides: dict[bool, list[str]] = {True: [], False: []}
+    for part in definition.getListOfUnits():
+        word = _time_name(_size(part)) if part.isSecond() else _label(part)
+        if word is None:
+            return declared
+        power = part.getExponentAsDouble()
+        sides[power > 0].append(word if abs(power) == 1 else f"{word}^{abs(power):g}")
+    return "/".join(["*".join(sides[True]) or "1", *sides[False]])
+
+
+def _label(part: Any) -> str | None:
+    kind = libsbml.UnitKind_toString(part.getKind())
+    word = next((word for word, name in _KINDS.items() if name == kind), None)
+    prefix = next((prefix for prefix, scale in _PREFIXES.items() if math.isclose(_size(part), 10.0**scale)), None)
+    return None if word is None or prefix is None else prefix + word
+
+
+def _time_name(seconds: float) -> str | None:
+    return next((name for name in _TIMES if math.isclose(seconds, seconds_in(name) or 0, rel_tol=1e-6)), None)
+
+
+def _size(part: Any) -> float:
+    return float(part.getMultiplier() * 10.0 ** min(part.getScale(), 300))

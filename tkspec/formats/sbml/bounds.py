@@ -1,0 +1,123 @@
+"""The range of values that an expression can take, by interval arithmetic. It may be wider than the true one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from functools import reduce
+from typing import NamedTuple
+
+import sympy
+
+from tkspec.formats.sbml.equations import Equations
+from tkspec.spec import evaluate
+
+# Past either, the answer is "any value". That is always right, and costs only a less readable model.
+_STEPS = 2_000_000
+_DEPTH = 150
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+
+
+ANY = Range(-math.inf, math.inf)
+_ZERO, _POSITIVE = Range(0, 0), Range(0, math.inf)
+
+
+class Bounds:
+    """Time and the states are at least 0, but for those in `signed`."""
+
+    def __init__(self, equations: Equations, signed: Collection[sympy.Symbol]) -> None:
+        self.equations, self.signed = equations, signed
+        self.steps = 0
+
+    def of(self, expression: sympy.Expr, empty: sympy.Symbol | None = None) -> Range:
+        """With `empty`, the range while that state is 0."""
+        if self.equations.is_constant(expression):
+            return _point(evaluate(expression, self.equations.values))
+        return self._range(expression, {} if empty is None else {empty: _ZERO}, 0)
+
+    def _range(self, node: sympy.Basic, known: dict[sympy.Symbol, Range], depth: int) -> Range:
+        self.steps += 1
+        if self.steps > _STEPS or depth > _DEPTH:
+            return ANY
+        if node.is_Symbol:
+            if node in self.equations.values:
+                return _point(self.equations.values[node])
+            if node not in known:
+                if node in self.equations.definitions:
+                    known[node] = self._range(self.equations.definitions[node], known, depth + 1)
+                else:
+                    known[node] = ANY if node in self.signed else _POSITIVE
+            return known[node]
+        if not node.args:
+            return _point(evaluate(node, {}))
+        if not node.is_Piecewise:
+            return _applied(node, [self._range(part, known, depth + 1) for part in node.args])
+        possible = []
+        for value, test in node.args:
+            truth = self._range(test, known, depth + 1)
+            if truth != _ZERO:
+                possible.append(self._range(value, known, depth + 1))
+            if truth.low > 0:
+                break
+        return _hull([end for each in possible for end in each] or [math.nan])
+
+
+def _applied(node: sympy.Basic, parts: list[Range]) -> Range:
+    lows, highs = zip(*parts, strict=True)
+    low, high = parts[0]
+    if node.is_Add:
+        return _hull([sum(lows), sum(highs)])
+    if node.is_Mul:
+        return reduce(_product, parts)
+    if node.is_Pow:
+        return _power(*parts)
+    if node.is_Relational:
+        difference = _hull([low - highs[1], high - lows[1]])
+        cases = [*difference, *([0] if difference.low < 0 < difference.high else [])]
+        return _hull([bool(node.func((case > 0) - (case < 0), 0)) for case in cases])
+    if isinstance(node, sympy.Min | sympy.And):
+        return Range(min(lows), min(highs))
+    if isinstance(node, sympy.Max | sympy.Or):
+        return Range(max(lows), max(highs))
+    if isinstance(node, sympy.exp):
+        return _power(_point(math.e), parts[0])
+    if isinstance(node, sympy.log) and low >= 0:
+        return _hull([math.log(end) if end else -math.inf for end in parts[0]])
+    if isinstance(node, sympy.Abs):
+        return Range(max(low, -high, 0), max(-low, high))
+    if isinstance(node, sympy.floor):
+        return _hull([math.floor(end) if math.isfinite(end) else end for end in parts[0]])
+    if isinstance(node, sympy.Mod):
+        return _hull([0, *parts[1]])
+    if isinstance(node, sympy.sin | sympy.cos):
+        return Range(-1, 1)
+    return ANY if isinstance(node, sympy.Expr) else Range(0, 1)
+
+
+def _product(first: Range, second: Range) -> Range:
+    """An infinite end stands for a large number, so 0 times it is 0."""
+    return _hull([a * b if a and b else 0 for a in first for b in second])
+
+
+def _power(base: Range, exponent: Range) -> Range:
+    def power(a: float, b: float) -> float:
+        try:
+            return math.pow(a, b)
+        except (OverflowError, ValueError):  # ValueError: 0 to a negative power
+            return math.inf
+
+    if base.low >= 0:
+        return _hull([power(a, b) for a in base for b in exponent])
+    return _POSITIVE if exponent.low == exponent.high and exponent.low % 2 == 0 else ANY
+
+
+def _point(value: float) -> Range:
+    return _hull([value])
+
+
+def _hull(ends: list[float]) -> Range:
+    return ANY if any(map(math.isnan, ends)) else Range(min(ends), max(ends))

@@ -1,0 +1,235 @@
+"""MathML to the text of a model's expressions, with function definitions written out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import libsbml
+
+from tkspec import limits
+from tkspec.errors import Location, TkspecError, suggest
+from tkspec.formats.sbml.document import DEPTH, Document
+from tkspec.formats.sbml.printing import ATOM, CASES, COMPARISON, PRODUCT, SUM, Text, joined, number
+from tkspec.spec import evaluate
+from tkspec.spec.expressions import parse_expression
+
+# For the whole file, with its functions written out.
+OPERATIONS = 300_000
+CHARACTERS = 1_000_000
+
+_AVOGADRO = 6.02214179e23  # the value that SBML Level 3 fixes
+_TANH = "((1 if {0} > 0 else -1) * (1 - exp(-2 * abs({0}))) / (1 + exp(-2 * abs({0}))))"
+_ARCSINH = "((1 if {0} > 0 else -1) * log(abs({0}) + sqrt({0}^2 + 1)))"
+_QUOTIENT = "((1 if {0} / {1} > 0 else -1) * floor(abs({0} / {1})))"
+# By MathML's names. The arguments come bracketed.
+_FORMS = {
+    "tan": "(sin({0}) / cos({0}))",
+    "sec": "(1 / cos({0}))",
+    "csc": "(1 / sin({0}))",
+    "cot": "(cos({0}) / sin({0}))",
+    "sinh": "((exp({0}) - exp(-{0})) / 2)",
+    "cosh": "((exp({0}) + exp(-{0})) / 2)",
+    "tanh": _TANH,
+    "sech": "(2 * exp(-abs({0})) / (1 + exp(-2 * abs({0}))))",
+    "csch": "(2 / (exp({0}) - exp(-{0})))",
+    "coth": f"(1 / {_TANH})",
+    "arcsinh": _ARCSINH,
+    "arccosh": "log({0} + sqrt({0}^2 - 1))",
+    "arctanh": "(log((1 + {0}) / (1 - {0})) / 2)",
+    "arcsech": "log((1 + sqrt(1 - {0}^2)) / {0})",
+    "arccsch": _ARCSINH.format("(1 / {0})"),
+    "arccoth": "(log(({0} + 1) / ({0} - 1)) / 2)",
+    "ceiling": "(-floor(-{0}))",
+    "power": "({0}^{1})",
+    "root": "({1}^(1 / {0}))",
+    "log": "(log({1}) / log({0}))",
+    "quotient": _QUOTIENT,
+    "rem": "((1 if {0} > 0 else -1) * mod(abs({0}), abs({1})))",
+    "not": "(not {0})",
+    "implies": "(not {0} or {1})",
+}
+# Expressions lack these, so they can be taken of numbers alone.
+_OF_NUMBERS: dict[str, Callable[[float], float]] = {
+    "arcsin": math.asin,
+    "arccos": math.acos,
+    "arctan": math.atan,
+    "arcsec": lambda x: math.acos(1 / x),
+    "arccsc": lambda x: math.asin(1 / x),
+    "arccot": lambda x: math.atan(1 / x) if x else math.pi / 2,
+    "factorial": lambda x: math.gamma(x + 1),
+}
+_SHARED = {"abs", "exp", "ln", "sin", "cos", "floor"}
+_COMPARISONS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!="}
+_OPERATORS = {
+    libsbml.AST_PLUS: "plus",
+    libsbml.AST_MINUS: "minus",
+    libsbml.AST_TIMES: "times",
+    libsbml.AST_DIVIDE: "divide",
+    libsbml.AST_POWER: "power",
+}
+_CONSTANTS = {
+    libsbml.AST_NAME_TIME: "t",
+    libsbml.AST_NAME_AVOGADRO: repr(_AVOGADRO),
+    libsbml.AST_CONSTANT_E: "exp(1)",
+    libsbml.AST_CONSTANT_TRUE: "1",
+    libsbml.AST_CONSTANT_FALSE: "0",
+}
+
+
+class Formulas:
+    """`meanings` gives the model's name for what each id stands for in a formula; `rate_of` names its rate."""
+
+    def __init__(self, document: Document, meanings: Mapping[str, str], rate_of: Callable[[str], str]) -> None:
+        self.document, self.meanings, self.rate_of = document, meanings, rate_of
+        self.functions = {each.getId(): each for each in document.model.getListOfFunctionDefinitions()}
+        self.pi = repr(math.pi) if "pi" in meanings else "pi"
+        self.where = Location(document.file)
+        self.operations = self.characters = 0
+        self.notes: list[str] = []
+
+    def text(self, element: Any, local: Mapping[str, str] | None = None) -> str:
+        """The formula of a rule, an assignment or a kinetic law, whose own parameters are `local`."""
+        self.where = self.document.locate(element)
+        scope = {key: Text(name, ATOM) for key, name in (local or {}).items()}
+        text = self._read(element.getMath(), scope, (), 0).text
+        self.characters += len(text)
+        if self.characters > CHARACTERS:
+            raise self._too_much(f"{CHARACTERS:,} characters")
+        return text
+
+    def _refusal(self, cause: str, fix: str = "Mend the formula.") -> TkspecError:
+        return TkspecError(cause, self.where, fix)
+
+    def _too_much(self, limit: str) -> TkspecError:
+        return self._refusal(
+            f"with their functions written out, the formulas pass the limit of {limit}",
+            "Give the parts that recur a name, by assignment rules.",
+        )
+
+    def _read(self, node: Any, scope: Mapping[str, Text], calls: tuple[str, ...], depth: int) -> Text:
+        self.operations += 1
+        if self.operations > OPERATIONS:
+            raise self._too_much(f"{OPERATIONS:,} operations")
+        if depth > DEPTH:
+            raise self._too_much(f"{DEPTH} levels of nesting")
+        kind = node.getType()
+        if kind == libsbml.AST_NAME:
+            return self._name(node.getName() or "", scope)
+        if kind in _CONSTANTS or kind == libsbml.AST_CONSTANT_PI:
+            return Text(_CONSTANTS.get(kind, self.pi), ATOM)
+        if node.isNumber():
+            return self._number(node)
+        if kind == libsbml.AST_FUNCTION_DELAY:
+            raise self._refusal("a delay cannot be imported", "Stand a chain of transit compartments in its place.")
+        arguments = [self._read(child, scope, calls, depth + 1) for child in _operands(node)]
+        if kind == libsbml.AST_FUNCTION:
+            result = self._call(node.getName() or "", arguments, calls, depth)
+        elif kind == libsbml.AST_FUNCTION_RATE_OF:
+            if len(arguments) != 1 or not arguments[0].text.isidentifier():
+                raise self._refusal("rateOf takes one id")
+            result = Text(self.rate_of(arguments[0].text), ATOM)
+        else:
+            result = self._apply(_OPERATORS.get(kind) or node.getName() or "?", arguments)
+        if len(result.text) > limits.EXPRESSION_CHARACTERS:
+            raise self._too_much(f"{limits.EXPRESSION_CHARACTERS:,} characters for one formula")
+        return result
+
+    def _name(self, name: str, scope: Mapping[str, Text]) -> Text:
+        if name in scope:
+            return scope[name]
+        if name not in self.meanings:
+            raise self._refusal(f"the formula uses the unknown id '{name[:80]}'", suggest(name, self.meanings))
+        return Text(self.meanings[name], ATOM)
+
+    def _number(self, node: Any) -> Text:
+        if node.isRational():
+            return Text(f"({node.getNumerator()} / {node.getDenominator()})", ATOM)
+        value = node.getValue()
+        if node.getType() == libsbml.AST_REAL_E:  # libsbml would multiply the two parts, and round again
+            digits, _, power = repr(node.getMantissa()).partition("e")
+            value = float(f"{digits}e{int(power or 0) + node.getExponent()}") if math.isfinite(value) else value
+        if not math.isfinite(value):
+            raise self._refusal(f"the number {value} cannot be imported", "Give a finite number.")
+        return number(value)
+
+    def _call(self, name: str, arguments: list[Text], calls: tuple[str, ...], depth: int) -> Text:
+        function = self.functions.get(name)
+        if function is None:
+            raise self._refusal(f"the formula uses the unknown function '{name[:80]}'", suggest(name, self.functions))
+        if name in calls:
+            raise self._refusal(f"the function '{name}' calls itself")
+        if function.getBody() is None:
+            raise self._refusal(f"the function '{name}' has no formula", "Give it one.")
+        if (count := function.getNumArguments()) != len(arguments):
+            raise self._refusal(f"the function '{name}' takes {count} arguments, not {len(arguments)}")
+        scope = {function.getArgument(place).getName(): argument for place, argument in enumerate(arguments)}
+        return self._read(function.getBody(), scope, (*calls, name), depth + 1)
+
+    def _apply(self, name: str, arguments: list[Text]) -> Text:
+        count = len(arguments)
+        if name in ("plus", "times"):
+            mark, level, empty = (" + ", SUM, 0) if name == "plus" else (" * ", PRODUCT, 1)
+            return joined(mark, arguments or [number(empty)], level)
+        if name == "minus" and count in (1, 2):
+            left = f"{arguments[0].within(SUM)} - " if count == 2 else "-"
+            return Text(left + arguments[-1].within(PRODUCT), SUM)
+        if name == "divide" and count == 2:
+            return Text(f"{arguments[0].within(PRODUCT)} / {arguments[1].within(ATOM)}", PRODUCT)
+        if name in ("min", "max") and count == 1:
+            return arguments[0]
+        if (name in _SHARED and count == 1) or (name in ("min", "max") and count):
+            return Text(f"{name}({', '.join(each.text for each in arguments)})", ATOM)
+        if name in _FORMS and count == 1 + ("{1}" in _FORMS[name]):
+            return Text(_FORMS[name].format(*(each.within(ATOM) for each in arguments)), ATOM)
+        if name in _OF_NUMBERS and count == 1:
+            return self._of_number(name, arguments[0])
+        if name == "piecewise" and count:
+            return self._cases(arguments)
+        return self._test(name, arguments)
+
+    def _test(self, name: str, arguments: list[Text]) -> Text:
+        if name in _COMPARISONS and len(arguments) > 1 and (name != "neq" or len(arguments) == 2):
+            return Text(f" {_COMPARISONS[name]} ".join(each.within(SUM) for each in arguments), COMPARISON)
+        if name not in ("and", "or", "xor"):
+            raise self._refusal(f"'{name}' with {len(arguments)} arguments cannot be imported")
+        if len(arguments) < 2:
+            return Text(f"{arguments[0].within(SUM)} != 0", COMPARISON) if arguments else number(name == "and")
+        if name == "xor":
+            truths = " + ".join(f"(1 if {each.within(COMPARISON)} else 0)" for each in arguments)
+            return Text(f"mod({truths}, 2)", ATOM)
+        return Text(f" {name} ".join(each.within(COMPARISON) for each in arguments), CASES)
+
+    def _cases(self, arguments: list[Text]) -> Text:
+        if len(arguments) % 2 == 0:
+            self.notes.append(f"line {self.where.line}: a piecewise formula has no 'otherwise', so 0 is taken for it")
+            arguments = [*arguments, number(0)]
+        pieces = zip(arguments[::2], arguments[1::2], strict=False)
+        tried = "".join(f"{value.within(SUM)} if {test.within(COMPARISON)} else " for value, test in pieces)
+        return Text(tried + arguments[-1].within(SUM), CASES)
+
+    def _of_number(self, name: str, argument: Text) -> Text:
+        try:
+            value = _OF_NUMBERS[name](evaluate(parse_expression(argument.text, {}, self.where), {}))
+        except (KeyError, ValueError, ArithmeticError):
+            value = math.nan
+        if not math.isfinite(value):
+            raise self._refusal(
+                f"{name}({argument.text[:60]}) cannot be imported",
+                f"Expressions have no {name}, so its argument must be a plain number for which it has a value.",
+            )
+        return number(value)
+
+
+def _operands(node: Any) -> list[Any]:
+    """libsbml holds a long sum or product as pairs within pairs: this undoes that."""
+    kind, found = node.getType(), []
+    pending = [node.getChild(place) for place in reversed(range(node.getNumChildren()))]
+    while pending:
+        child = pending.pop()
+        if kind in (libsbml.AST_PLUS, libsbml.AST_TIMES) and child.getType() == kind:
+            pending += [child.getChild(place) for place in reversed(range(child.getNumChildren()))]
+        else:
+            found.append(child)
+    return found

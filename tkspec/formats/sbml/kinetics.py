@@ -1,0 +1,115 @@
+"""Processes as flows and exposures. A state that could fall below zero is no compartment, but a variable."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import sympy
+
+from tkspec.formats.sbml.bounds import Bounds
+from tkspec.formats.sbml.equations import Equations
+from tkspec.formats.sbml.processes import Process, split
+from tkspec.system.definitions import dependents
+
+_ONE = sympy.S.One
+
+
+@dataclass(frozen=True)
+class Flow:
+    """`source` loses `speed`, times itself if `first_order`. Each target gains its fraction of `yields` times that."""
+
+    name: str
+    source: sympy.Symbol
+    speed: sympy.Expr
+    first_order: bool
+    targets: Mapping[sympy.Symbol, sympy.Expr] = field(default_factory=dict)
+    yields: sympy.Expr = _ONE
+
+
+@dataclass(frozen=True)
+class Inflow:
+    name: str
+    target: sympy.Symbol
+    level: sympy.Expr
+
+
+def arrange(equations: Equations) -> Kinetics:
+    """A rate rule stays a derivative, unless the whole model has an exact solution with flows in its place."""
+    if equations.rate_rules:
+        kinetics = Kinetics(equations, equations.initial.keys())
+        if kinetics.is_linear():
+            return kinetics
+    return Kinetics(equations, dict.fromkeys(state for state in equations.initial if state not in equations.rate_rules))
+
+
+class Kinetics:
+    """Of `amounts`, those that stay at 0 or above become `compartments`. The other states are `variables`."""
+
+    def __init__(self, equations: Equations, amounts: Collection[sympy.Symbol]) -> None:
+        self.equations = equations
+        processes = split(equations, amounts)
+        self.signed = _signed(equations, processes)
+        self.bounds = Bounds(equations, self.signed)
+        self.compartments = dict.fromkeys(state for state in amounts if state not in self.signed)
+        self.variables = [state for state in equations.initial if state not in self.compartments]
+        self.flows: list[Flow] = []
+        self.inflows: list[Inflow] = []
+        for process in processes:
+            self._place(process)
+
+    def is_linear(self) -> bool:
+        of_states = dependents(self.equations.initial, self.equations.definitions)
+        return (
+            not self.variables
+            and all(flow.first_order and self.equations.is_constant(flow.speed) for flow in self.flows)
+            and all(of_states.isdisjoint(inflow.level.free_symbols) for inflow in self.inflows)
+        )
+
+    def _place(self, process: Process) -> None:
+        changes = {state: factor for state, factor in process.changes.items() if state in self.compartments}
+        losses = {state: -factor for state, factor in changes.items() if self._is_loss(factor)}
+        gains = {state: factor for state, factor in changes.items() if state not in losses}
+        for source in sorted(losses, key=lambda state: state != process.source):
+            first_order = source == process.source and self.bounds.of(process.rate).low >= 0
+            speed = losses[source] * (process.rate if first_order else process.flux)
+            shares = {}
+            if self.bounds.of(losses[source]).low > 0:  # the first reactant carries all that is formed
+                shares, gains = {target: factor / losses[source] for target, factor in gains.items()}, {}
+            self.flows.append(Flow(process.name, source, speed, first_order, *self._fractions(shares)))
+        for target, factor in gains.items():
+            if self.bounds.of(level := factor * process.flux).low >= 0:
+                self.inflows.append(Inflow(process.name or f"{target}_inflow", target, level))
+            else:
+                self.flows.append(Flow(process.name, target, -level, False))
+
+    def _is_loss(self, factor: sympy.Expr) -> bool:
+        """At present values; or by its look, where it is 0 now."""
+        value = self.bounds.of(factor).high
+        return bool(value < 0 or (value == 0 and factor.could_extract_minus_sign()))
+
+    def _fractions(self, shares: dict[sympy.Symbol, sympy.Expr]) -> tuple[dict[sympy.Symbol, sympy.Expr], sympy.Expr]:
+        """Fractions may sum to 1 at most: the yield carries the rest."""
+        total = sympy.Add(*shares.values())
+        if len(shares) == 1:
+            return dict.fromkeys(shares, _ONE), total
+        if total.is_Number and total <= 1:
+            return shares, _ONE
+        if self.bounds.of(total).low > 0:
+            return {target: share / total for target, share in shares.items()}, total
+        return {target: share / len(shares) for target, share in shares.items()}, sympy.Integer(len(shares))
+
+
+def _signed(equations: Equations, processes: list[Process]) -> set[sympy.Symbol]:
+    """The states that start below zero, or that some process may draw on while they are empty."""
+    signed: set[sympy.Symbol] = set()
+    bounds = Bounds(equations, signed)
+    signed.update(state for state, start in equations.initial.items() if bounds.of(start).low < 0)
+    effects = [(state, factor * each.flux) for each in processes for state, factor in each.changes.items()]
+    while True:
+        before = len(signed)
+        for state, effect in effects:
+            if state not in signed and bounds.of(effect, empty=state).low < 0:
+                signed.add(state)
+        if len(signed) == before:
+            return signed

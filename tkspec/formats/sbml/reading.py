@@ -1,0 +1,282 @@
+"""An SBML model to `Equations`, by the standard's rules for amounts, concentrations and starting values."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import sympy
+
+from tkspec.errors import TkspecError
+from tkspec.formats.sbml.document import Document
+from tkspec.formats.sbml.equations import Constant, Equations, Reaction
+from tkspec.formats.sbml.formulas import Formulas
+from tkspec.formats.sbml.inventory import Inventory, local_parameters, participants
+from tkspec.formats.sbml.units import unit_text
+from tkspec.spec import TIME
+from tkspec.spec.expressions import parse_expression
+
+
+def read_equations(document: Document) -> Equations:
+    return _Reading(document).equations()
+
+
+class _Reading:
+    def __init__(self, document: Document) -> None:
+        self.document, self.model = document, document.model
+        self.ids = ids = Inventory(document)
+        self.found = Equations()
+        self.concentrations = {key: ids.fresh(f"{ids.names[key]}_concentration") for key in ids.species}
+        # What each id stands for in a formula.
+        self.meanings = {
+            key: self.concentrations[key] if self.is_concentration(key) else ids.symbol(key) for key in ids.elements
+        }
+        self.starts: dict[sympy.Symbol, sympy.Expr] = {}  # values at time 0, in terms of others at time 0
+        self.held: list[sympy.Symbol] = []  # constants that keep such a value
+        self.valueless: list[sympy.Symbol] = []
+        self.rates: dict[sympy.Symbol, sympy.Symbol] = {}  # the names of what rateOf asks for
+        self.formulas = Formulas(document, {key: name.name for key, name in self.meanings.items()}, self.rate_of)
+
+    def equations(self) -> Equations:
+        ids, found = self.ids, self.found
+        # Every formula is written out before any is parsed, so that a file past a limit is refused at once.
+        laws = {key: self.kinetic_law(key, reaction) for key, reaction in ids.reactions.items()}
+        sections = (ids.assignments, ids.rate_rules, ids.initial_assignments)
+        texts = [{key: self.formulas.text(rule) for key, rule in rules.items()} for rules in sections]
+        self.assigned, self.changing, self.started = (
+            {key: self.parse(text, rules[key]) for key, text in written.items()}
+            for rules, written in zip(sections, texts, strict=True)
+        )
+        for key, element in ids.elements.items():
+            name = ids.symbol(key)
+            found.locations[name], found.labels[name] = self.document.locate(element), _label(element)
+            if name.name != key:
+                found.notes.append(f"the id '{key}' cannot be a name here, and has become '{name}'")
+            if key in ids.species:
+                self.species(key, element)
+            elif key in ids.reactions:
+                self.reaction(name, element, self.parse(laws[key], element))
+            else:
+                self.quantity(key, element)
+        self.define_rates()
+        self.define_starts()
+        self.check_values()
+        found.notes += self.formulas.notes
+        return found
+
+    def is_concentration(self, key: str) -> bool:
+        if (species := self.ids.species.get(key)) is None:
+            return False
+        space = self.ids.find(species.getCompartment(), self.ids.compartments, "compartment", species)
+        return not species.getHasOnlySubstanceUnits() and space.getSpatialDimensionsAsDouble() != 0
+
+    def parse(self, text: str, element: Any) -> sympy.Expr:
+        return parse_expression(text, self.ids.symbols, self.document.locate(element))
+
+    def output(self, name: sympy.Symbol, value: sympy.Expr) -> None:
+        self.found.definitions[name] = value
+        self.found.outputs.append(name)
+
+    def parameter(self, name: sympy.Symbol, value: float, element: Any, what: str = "") -> sympy.Symbol:
+        """`what` describes one that is no parameter in SBML either."""
+        unit = unit_text(self.model, element.getUnits()) if hasattr(element, "getUnits") and not what else ""
+        description = what or " ".join(filter(None, [_label(element), unit and f"[{unit}]"]))
+        self.found.parameters[name] = Constant(value, description, fixed="arameter" not in element.getElementName())
+        self.found.locations[name] = self.document.locate(element)
+        return name
+
+    def quantity(self, key: str, element: Any) -> None:
+        """A compartment's size, a parameter or a stoichiometry."""
+        name = self.ids.symbol(key)
+        if key in self.assigned:
+            self.output(name, self.assigned[key])
+        elif key in self.ids.references and element.isSetStoichiometryMath():
+            self.output(name, self.stoichiometry_math(element))
+        elif key in self.changing:
+            start = self.started[key] if key in self.started else self.exact(self.value(key, element), element)
+            self.state(name, start, self.changing[key])
+        elif key in self.started:
+            self.hold(name, self.started[key])
+        elif key in self.ids.parameters and not element.isSetValue():
+            self.valueless.append(name)
+            self.found.locations[name] = self.document.locate(element)
+        else:
+            self.parameter(name, self.value(key, element), element)
+
+    def value(self, key: str, element: Any) -> float:
+        if key in self.ids.parameters:
+            if not element.isSetValue():
+                raise self.ids.refusal(f"the parameter '{key}' has no value", element, "Give it one.")
+            return float(element.getValue())
+        if key not in self.ids.compartments:
+            return self.stoichiometry(element)
+        if not element.isSetSize() and element.getSpatialDimensionsAsDouble() != 0:
+            self.found.notes.append(f"the compartment '{key}' has no size, so 1 is taken for it")
+        return float(element.getSize()) if element.isSetSize() else 1.0
+
+    def stoichiometry(self, reference: Any) -> float:
+        if reference.getLevel() > 2 and not reference.isSetStoichiometry():
+            self.found.notes.append(f"line {reference.getLine()}: no stoichiometry is given, so 1 is taken for it")
+            return 1.0
+        return float(reference.getStoichiometry() / reference.getDenominator())
+
+    def stoichiometry_math(self, reference: Any) -> sympy.Expr:
+        if not reference.getStoichiometryMath().isSetMath():
+            raise self.ids.refusal("this stoichiometry has no formula", reference, "Give it one.")
+        return self.parse(self.formulas.text(reference.getStoichiometryMath()), reference)
+
+    def exact(self, value: float, element: Any) -> sympy.Expr:
+        if not math.isfinite(value):
+            raise self.ids.refusal(f"the number {value} cannot be imported", element, "Give a finite number.")
+        return sympy.Rational(repr(value))
+
+    def state(self, name: sympy.Symbol, start: sympy.Expr, rule: sympy.Expr | None) -> None:
+        self.found.initial[name] = self.starts[name] = start
+        if rule is not None:
+            self.found.rate_rules[name] = rule
+
+    def hold(self, name: sympy.Symbol, start: sympy.Expr) -> None:
+        self.starts[name] = start
+        self.held.append(name)
+        self.found.outputs.append(name)
+
+    def species(self, key: str, element: Any) -> None:
+        ids, found = self.ids, self.found
+        amount, concentration, meaning = ids.symbol(key), self.concentrations[key], self.meanings[key]
+        space = element.getCompartment()
+        size = found.sizes[amount] = ids.symbol(space)
+        found.locations[concentration] = found.locations[amount]
+        if concentration.name != f"{amount}_concentration":
+            found.notes.append(f"the concentration of '{key}' is '{concentration}', because its usual name is taken")
+        is_rigid = space not in ids.assignments and space not in ids.rate_rules
+        own = amount  # the one of the two that is defined in its own right
+        if key in self.assigned:
+            self.output(own := meaning, self.assigned[key])
+        else:
+            given, start = self.species_start(key, element)
+            starts = {amount: start * size, concentration: start} if given is concentration else {amount: start}
+            self.starts |= starts
+            if key in self.changing and meaning is concentration and not is_rigid:
+                self.state(own := concentration, starts.get(concentration, start / size), self.changing[key])
+            elif key in self.changing:
+                self.state(amount, starts[amount], self.changing[key] * (size if meaning is concentration else 1))
+            elif key in ids.reacting:
+                self.state(amount, starts[amount], None)
+            else:
+                own = given if is_rigid else amount
+                self.hold(own, starts[own])
+        if own is concentration:
+            self.output(amount, concentration * size)
+        elif meaning is concentration or size not in found.parameters or found.parameters[size].value != 0:
+            self.output(concentration, amount / size)
+
+    def species_start(self, key: str, element: Any) -> tuple[sympy.Symbol, sympy.Expr]:
+        """Its amount or its concentration, whichever the file gives, and the value."""
+        if key in self.started:
+            return self.meanings[key], self.started[key]
+        if element.isSetInitialAmount() and element.isSetInitialConcentration():
+            raise self.ids.refusal(f"'{key}' has both an initial amount and a concentration", element, "Keep one.")
+        if element.isSetInitialConcentration():
+            given, what, value = self.concentrations[key], "concentration", element.getInitialConcentration()
+        elif element.isSetInitialAmount():
+            given, what, value = self.ids.symbol(key), "amount", element.getInitialAmount()
+        else:
+            given, what, value = self.ids.symbol(key), "amount", 0.0
+            self.found.notes.append(f"the species '{key}' has no starting value, so 0 is taken for it")
+        if key in self.changing or key in self.ids.reacting:
+            return given, self.exact(value, element)
+        level = self.ids.fresh(f"{self.ids.names[key]}_level")
+        return given, self.parameter(level, value, element, f"the {what} of {_label(element) or key}")
+
+    def kinetic_law(self, key: str, reaction: Any) -> str:
+        local = {}
+        for each in local_parameters(reaction):
+            if not each.isSetValue():
+                raise self.ids.refusal(f"the parameter '{each.getId()}' has no value", each, "Give it one.")
+            name = self.ids.fresh(f"{self.ids.names[key]}_{each.getId()}")
+            local[each.getId()] = self.parameter(name, each.getValue(), each).name
+        if not reaction.isSetKineticLaw() or not reaction.getKineticLaw().isSetMath():
+            self.found.notes.append(f"the reaction '{key}' has no kinetic law, so its rate is 0")
+            return "0"
+        return self.formulas.text(reaction.getKineticLaw(), local)
+
+    def reaction(self, name: sympy.Symbol, element: Any, rate: sympy.Expr) -> None:
+        ids = self.ids
+        self.output(name, rate)
+        changes: dict[sympy.Symbol, sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+        for reference, sign in participants(element):
+            if (key := reference.getSpecies()) not in ids.reacting:
+                continue
+            if reference.isSetId():
+                factor = ids.symbol(reference.getId())
+            elif reference.isSetStoichiometryMath():
+                factor = self.stoichiometry_math(reference)
+            else:
+                factor = self.exact(self.stoichiometry(reference), reference)
+            if conversion := ids.species[key].getConversionFactor() or self.model.getConversionFactor():
+                ids.find(conversion, ids.parameters, "parameter", ids.species[key])
+                factor *= ids.symbol(conversion)
+            changes[ids.symbol(key)] += sign * factor
+        self.found.reactions.append(Reaction(name, {state: net for state, net in changes.items() if net != 0}))
+
+    def rate_of(self, name: str) -> str:
+        if (of := self.ids.symbols.get(name)) is None:
+            raise TkspecError("rateOf takes one id", self.formulas.where, "Mend the formula.")
+        if of not in self.rates:
+            self.rates[of] = self.ids.fresh(f"{name}_rate")
+            self.found.locations[self.rates[of]] = self.formulas.where
+        return str(self.rates[of].name)
+
+    def define_rates(self) -> None:
+        found = self.found
+        derivatives = found.derivatives() if self.rates else {}
+        amounts = {name: self.ids.symbol(key) for key, name in self.concentrations.items() if key not in self.assigned}
+
+        def slope(of: sympy.Symbol, rate: sympy.Symbol) -> sympy.Expr:
+            if of not in found.definitions:
+                return derivatives.get(of, sympy.S.Zero)
+            if of not in amounts:
+                cause = f"rateOf({of}) cannot be imported, because a formula gives {of}"
+                raise TkspecError(cause, found.locations[rate], "Write out its derivative.")
+            size = found.sizes[amounts[of]]
+            return (slope(amounts[of], rate) - of * slope(size, rate)) / size
+
+        found.definitions |= {rate: slope(of, rate) for of, rate in self.rates.items()}
+
+    def define_starts(self) -> None:
+        """A starting value may use things that change. Each gets a variable that holds its value at time 0."""
+        found = self.found
+        moving, pending = found.moving(), []
+        frozen: dict[sympy.Symbol, sympy.Symbol] = {}
+
+        def at_start(value: sympy.Expr) -> sympy.Expr:
+            used = sorted(value.free_symbols & moving, key=str)
+            for name in used:
+                if name not in frozen:
+                    frozen[name] = self.ids.fresh(f"{name}_initial")
+                    pending.append(name)
+            return value.xreplace({name: frozen[name] for name in used})
+
+        found.initial = {name: at_start(value) for name, value in found.initial.items()}
+        found.definitions |= {name: at_start(self.starts[name]) for name in self.held}
+        starts = {**found.definitions, **self.starts, TIME: sympy.S.Zero}
+        while pending:
+            name = pending.pop()
+            found.definitions[frozen[name]] = at_start(starts[name])
+            found.locations[frozen[name]] = found.locations.get(name, self.document.locate(self.model))
+        found.sort_definitions()
+
+    def check_values(self) -> None:
+        found = self.found
+        formulas = [*found.definitions.values(), *found.initial.values(), *found.derivatives().values()]
+        used = set().union(*(formula.free_symbols for formula in formulas))
+        for name in self.valueless:
+            if name in used:
+                raise TkspecError(f"the parameter '{name}' has no value", found.locations[name], "Give it one.")
+            found.notes.append(f"the parameter '{name}' has no value and no use, so it is left out")
+        found.check_finite()
+
+
+def _label(element: Any) -> str:
+    return "" if element.getName() == element.getId() else str(element.getName())
