@@ -72,10 +72,13 @@ def _cautions(records: Records) -> Iterator[str]:
     if _SALMONID_BELOW <= given["gamma"] < 0:
         yield (
             "growth is negative: the results may have no meaning, "
-            "because nobody knows whether gills shrink with a fish that loses weight"
+            "because it is not known whether the gills of a fish that loses weight shrink with it"
         )
     if _is_feeding(records) and given["wt"] < 1:
-        yield "below 1 g, salmonid growth is too slow: GETS takes the intestine to hold 0.1 mg, though it holds less"
+        yield (
+            "below 1 g, salmonid growth is too slow, and a fish of 0.1 g starves: GETS takes the intestine "
+            "to hold 0.1 mg, though it holds less; give a specific growth rate instead"
+        )
     if not 0.05 <= given["adjust"] <= 0.1:
         yield f"adjust is {given['adjust']:g}; the GETS guide advises 0.05 to 0.1"
     if given["cfish"] == given["cwater"] == 0:
@@ -99,10 +102,9 @@ def _filled(records: Records, gills: GillMorphometry, path: Path) -> str:
     if values["plfish"] <= 0:
         values["plfish"] = _DEFAULT_LIPID
     text = bundled_models()["gets_salmonid" if is_feeding else "gets"].read_text(encoding="utf-8")
-    for name, value in values.items():
+    for name, value in (values | {name: each.value for name, each in gills.coefficients.items()}).items():
         text = _replaced(text, rf"(  {name}: \{{value: )[^,]*", inline(value))
     for name, each in gills.coefficients.items():
-        text = _replaced(text, rf"(  {name}: \{{value: )[^,]*", inline(each.value))
         text = _replaced(text, rf"(  {name}: .*\}}  )#.*", comment(each.origin + ", in doubt" * each.doubtful))
     fish = ", ".join(filter(None, (records.labels[code] for code in LABELS))) or "a fish"
     step = 1 if end <= _PRINTED_ROWS else 1 + end // _PRINTED_ROWS

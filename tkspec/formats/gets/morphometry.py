@@ -71,10 +71,11 @@ class _Record:
 
     def groups(self, level: Level) -> list[str]:
         """A fish that changed its genus belongs to both, so that files of either age find their relatives."""
-        genera = [name.split()[0] for name in self.names]
-        return {"species": [*self.names], "genus": genera, "family": [self.family], "life form": [self.life_form]}.get(
-            level, [""]
-        )
+        if level == "species":
+            return list(self.names)
+        if level == "genus":
+            return [name.split()[0] for name in self.names]
+        return [self.family if level == "family" else self.life_form]
 
 
 def gill_morphometry(
@@ -123,7 +124,7 @@ def _unknown_names(wanted: dict[Level, str]) -> Iterator[str]:
     for level, name in wanted.items():
         if not name or _members(level, name):
             continue
-        known = sorted({group for record in _table() for group in record.groups(level)})
+        known = sorted({group for record in _table() for group in record.groups(level) if group})
         if level == "life form":
             yield f"the life form '{name}' is neither {' nor '.join(known)}, so it matches no fish of the table"
         elif close := difflib.get_close_matches(name[:80], known, n=1, cutoff=0.87):

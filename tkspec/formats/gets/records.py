@@ -29,7 +29,6 @@ LABELS = ("spplab", "famlab", "liflab")
 _UNITS = {
     "molwt": ("g/mol",),
     "wt": ("g",),
-    "plfish": ("g/g",),
     "gamma": ("1/d",),
     "cfish": ("ppm", "ug/g", "mg/kg"),
     "cwater": ("ppm", "mg/L", "ug/mL"),
@@ -80,6 +79,8 @@ def read_records(text: str, file: str) -> Records:
         raise TkspecError("the file is too long for a GETS input", Location(file), "It should have twelve records.")
     places = (Location(file, number, text=line) for number, line in enumerate(text.split("\n"), 1))
     lines = deque(place for place in places if not _NO_RECORD.fullmatch(_plain(place)))
+    if not lines:
+        raise TkspecError("the file holds no records", Location(file), "Check that it is the right file.")
     records, problems = Records({}, {}, {}, []), Problems()
     while lines:
         with problems.gather():
@@ -149,30 +150,31 @@ def _number(text: str, code: str, where: Location) -> float:
 
 
 def _remark(remark: str, code: str, where: Location) -> list[str]:
-    """Fortran ignores what follows a value. That is unsafe if it is the rest of the number, or another unit."""
-    own = _UNITS.get(code, ())
-    if re.match(r"(?:[-+.*/x×^]|[edq][-+]?)?\s*[0-9]", remark, re.IGNORECASE) and not _unit(remark):
-        raise TkspecError(
-            f"'{code}' has more than one value", where, "Write one number without gaps, and start a remark with !"
-        )
-    if unit := _unit(remark.strip("()[]")):
+    """Fortran ignores what follows a value. That is unsafe if it is another unit, or the rest of the number."""
+    own, bare = _UNITS.get(code, ()), remark.strip("()[]")
+    # The first word of a longer remark counts too, but "a" is no year there.
+    if unit := _unit(bare) or _unit(re.sub(r"^a\s.*|[\s,)].*", "", bare)):
         if unit in map(_unit, own):
             return []
         raise TkspecError(
-            f"'{code}' cannot be given in {remark}",
+            f"'{code}' cannot be given in {remark[:40]}",
             where,
             f"GETS reads it {f'in {own[0]}' if own else 'as a plain number'}: convert the value, and remove the unit.",
+        )
+    if re.match(r"(?:[-+.*/x×^]|[edq][-+]?)?\s*[0-9]", remark, re.IGNORECASE):
+        raise TkspecError(
+            f"'{code}' has more than one value", where, "Write one number without gaps, and start a remark with !"
         )
     return [f"line {where.line}: the text after the value of '{code}' is ignored, as in GETS: {remark[:60]}"]
 
 
 def _unit(text: str) -> tuple[object, ...] | None:
-    """What tells one unit from another; None if `text` is not a well-known unit."""
+    """What tells one unit from another; None unless `text` is a well-known unit that does not cancel."""
     try:
         unit = parse_unit(text)
     except TkspecError:
         return None
-    return (unit.time_power, unit.seconds, unit.labels) if unit.is_common and not text.isdigit() else None
+    return (unit.time_power, unit.seconds, unit.labels) if unit.is_common and (unit.labels or unit.time_power) else None
 
 
 def _is_record(line: Location) -> bool:
