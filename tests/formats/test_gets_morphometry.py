@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 import tkspec
-from tkspec.cli.gills import gills
+from tkspec.cli import main
 
 
 def origins(*fish, **named):
@@ -76,7 +76,7 @@ def test_a_doubtful_value_marks_the_means_that_it_went_into():
     found = tkspec.gill_morphometry("Tinca tinca")
     assert [each.doubtful for each in found.coefficients.values()] == [True, True, False, True]
     assert [each.doubt for each in found.s2.measurements] == ["displaced", "displaced"]
-    assert found.notes == ("the scan of the table leaves in doubt a value that went into s2, rho2",)
+    assert found.notes == ("the scan of the table leaves in doubt a value that went into s1, s2, rho2",)
 
 
 def test_every_digit_that_the_scan_confuses_is_marked_or_confirmed():
@@ -103,7 +103,7 @@ def test_a_name_that_looks_wrong_gets_a_note(fish, note):
 
 
 def test_the_command_shows_levels_references_and_doubts():
-    result = CliRunner().invoke(gills, ["Raja", "clavata", "--sources"])
+    result = CliRunner().invoke(main, ["gills", "Raja", "clavata", "--sources"])
     assert result.exit_code == 0
     assert result.stdout.splitlines()[2].split() == ["s2", "0.97", "species", "Raja", "clavata", "1", "yes"]
     assert "J. Exp. Biol. 121:27-42" in result.stdout
@@ -111,7 +111,7 @@ def test_the_command_shows_levels_references_and_doubts():
 
 
 def test_the_command_gives_json():
-    found = json.loads(CliRunner().invoke(gills, ["--family", "Salmonidae", "--json"]).stdout)
+    found = json.loads(CliRunner().invoke(main, ["gills", "--family", "Salmonidae", "--json"]).stdout)
     assert {key: found["rho1"][key] for key in ("value", "level", "doubtful")} == {
         "value": 27.5,
         "level": "family",
