@@ -15,7 +15,7 @@ from tkspec.data.notation import MARK_NAMES, Ambiguous, is_missing, is_number
 from tkspec.data.notes import counted, in_rows, quoted
 from tkspec.errors import Problems
 
-_LABEL_NAME = re.compile(
+LABEL_NAME = re.compile(
     r"(?:rep|repl|replicates?|id|name|label|sample|subject|animal|fish|tank|vessel|batch|group|treatment|site"
     r"|notes?|comments?|remarks?|flag|units?)(?:[ _.]?(?:id|no\.?|nr\.?|number|name))?",
     re.IGNORECASE,
@@ -46,7 +46,7 @@ def read_labels(body: Grid, heading: Heading) -> Column:
 def holds_labels(body: Grid, heading: Heading) -> bool:
     """Whether the column is text by design, and not numbers with slips among them."""
     cells = [body.cell(index, heading.position) for index in range(len(body.rows))]
-    if _LABEL_NAME.fullmatch(heading.name):
+    if LABEL_NAME.fullmatch(heading.name):
         return not all(is_number(cell) or is_missing(cell) for cell in set(cells))
     numbers = words = 0
     for cell in filter(None, cells):

@@ -106,8 +106,13 @@ def implied_time_unit(name: str) -> str:
     return _TIME_UNITS.get(words[-1]) or _TIME_UNITS.get(words[0], "")
 
 
+def standard_unit(unit: str) -> str:
+    """A unit of time in its usual spelling: `d` for `Tage`. Any other unit stays as it is."""
+    return _TIME_UNITS.get(unit.casefold(), unit)
+
+
 def same_unit(one: str, other: str) -> bool:
-    return _TIME_UNITS.get(one.casefold(), one) == _TIME_UNITS.get(other.casefold(), other)
+    return standard_unit(one) == standard_unit(other)
 
 
 def time_position(cells: Sequence[str]) -> int | None:

@@ -1,0 +1,68 @@
+"""What the data determine, and how well: the linear theory around the best fit."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from tkspec.codegen.runtime.arrays import Array
+from tkspec.fitting.results import Estimate
+from tkspec.fitting.search import Point, Search
+
+CONFIDENCE = 0.95
+
+# A direction is flat if its standard error is this many e-folds: the linear theory then says nothing.
+_FLAT = 1e3
+# A quantity is undetermined if it changes by this share of itself along a flat direction.
+_LEAK = 1e-3
+
+
+class Covariance:
+    """s^2 (J'J)^-1 with s^2 = SSR / (n - p), over the directions that the data determine.
+
+    A parameter on a bound could still move inward, so its uncertainty stays in that of the others.
+    """
+
+    def __init__(self, search: Search, best: Point) -> None:
+        self.freedom = len(best.residuals) - len(best.x)
+        self.quantile = float(special.stdtrit(self.freedom, (1 + CONFIDENCE) / 2))
+        self.spread = math.sqrt(best.cost / self.freedom) if self.freedom else 0.0
+        self.on_bound = search.space.on_bound(best.x)
+        noise = 1e-9 if search.objective.is_exact else 1e-7
+        self.root, self.flat = self._decompose(best.jacobian, np.ones(len(best.x), bool), noise)
+        if self.flat[self.on_bound].any() or self.undetermined(np.eye(len(best.x))[self.on_bound]).any():
+            # Where only its bound pins a parameter down, that bound is taken as known.
+            loose = self.on_bound & self.undetermined(np.eye(len(best.x)))
+            self.root, self.flat = self._decompose(best.jacobian, ~loose, noise)
+
+    def _decompose(self, jacobian: Array, free: Array, noise: float) -> tuple[Array, Array]:
+        """A square root of the covariance, and the flat directions, both as columns."""
+        _, strengths, rows = np.linalg.svd(jacobian[:, free], full_matrices=False)
+        directions = np.zeros((len(free), len(strengths)))
+        directions[free] = rows.T
+        is_flat = strengths <= max(noise, self.spread / _FLAT)
+        return directions[:, ~is_flat] * self.spread / strengths[~is_flat], directions[:, is_flat]
+
+    def undetermined(self, gradients: Array) -> Array:
+        """For each row of gradients, relative to its quantity's size: whether the data leave that quantity open."""
+        return np.linalg.norm(gradients @ self.flat, axis=-1) > _LEAK
+
+    def errors(self, gradients: Array) -> Array:
+        """Standard errors by the delta method."""
+        return np.linalg.norm(gradients @ self.root, axis=-1)
+
+    def wald(self, value: float, gradient: Array, is_logarithmic: bool, limits: tuple[float, float]) -> Estimate:
+        """Student's interval, taken on a logarithmic scale for a positive quantity."""
+        if not self.freedom:
+            return Estimate(value)
+        error = float(self.errors(gradient))
+        reach = self.quantile * error
+        if is_logarithmic and value > 0:
+            factor = math.exp(reach / value) if reach < 50 * value else math.inf
+            low, high = value / factor, value * factor
+        else:
+            low, high = value - reach, value + reach
+        high = min(high, float(limits[1]))
+        return Estimate(value, error, max(low, float(limits[0])), high if high < math.inf else None)

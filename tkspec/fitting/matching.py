@@ -1,0 +1,134 @@
+"""Decide what each column of a table is to a model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from tkspec.data import Table
+from tkspec.data.columns import LABEL_NAME
+from tkspec.data.notes import quoted
+from tkspec.errors import Location, TkspecError, suggest
+from tkspec.fitting.remarks import Remarks
+from tkspec.spec import Model
+
+LEFT_OUT = "-"
+_DEVIATION = re.compile(r"sd|(.+?)[_ .]sd|sd[_ .](.+)", re.IGNORECASE)
+
+
+@dataclass
+class Matching:
+    """Which of a table's columns serve what."""
+
+    time: str = ""
+    measured: dict[str, str] = field(default_factory=dict)  # column to state or output
+    settings: dict[str, str] = field(default_factory=dict)  # parameter to column
+    deviations: dict[str, str] = field(default_factory=dict)  # measured column to its column of sd
+
+
+def match_columns(
+    model: Model, table: Table, renamed: Mapping[str, str], deviation: str | None, remarks: Remarks
+) -> Matching:
+    """`deviation` is the column of standard deviations, if weights come from one. `sd` also finds `fish_sd`."""
+    where, observable = Location(table.path), (*model.states, *model.outputs)
+    known = (*observable, *model.parameters)
+    _check_map(table, renamed, known)
+    found = Matching(next((column for column, name in renamed.items() if name == "time"), table.time or ""))
+    if not found.time or renamed.get(found.time, "time") != "time":
+        raise TkspecError("the table has no column of times", where, "Head it 'time', or add --map COLUMN=time.")
+    unmatched = []
+    for column in table.columns:
+        name = renamed.get(column) or _spelling(column, known, table)
+        if column in (found.time, deviation) or name == LEFT_OUT:
+            continue
+        if name is None:
+            unmatched.append(column)
+        elif name in observable:
+            found.measured[column] = name
+        elif found.settings.setdefault(name, column) != column:
+            raise TkspecError(f"two columns set '{name}'", where, f"Leave one out: --map {column}={LEFT_OUT}")
+        if name and name != column and column not in renamed:
+            remarks.notes.append(f"took column {quoted(column)} for the model's '{name}'")
+    if not found.measured:
+        numeric = [column for column in unmatched if _could_be_measured(table, column)]
+        raise TkspecError(
+            f"no column is named for a state or output of the model ({', '.join(observable[:12])})",
+            where,
+            f"Say which is which, as in: {_map_option((numeric or ['COLUMN'])[0], model, found)}",
+        )
+    if deviation:
+        found.deviations = {column: _deviation(table, column, found, deviation) for column in found.measured}
+    for column in (found.time, *found.measured, *found.settings.values(), *found.deviations.values()):
+        if table.columns[column].dtype.kind != "f":
+            raise TkspecError(f"column {quoted(column)} holds text", where, "Write numbers, or NA for no value.")
+    for column in unmatched:
+        if column not in found.deviations.values():
+            _report(column, model, table, found, remarks)
+    return found
+
+
+def _check_map(table: Table, renamed: Mapping[str, str], known: tuple[str, ...]) -> None:
+    for column, name in renamed.items():
+        if column not in table.columns:
+            raise TkspecError(
+                f"--map names no column {quoted(str(column))}",
+                Location(table.path),
+                suggest(str(column), table.columns),
+            )
+        if name not in (*known, "time", LEFT_OUT):
+            raise TkspecError(
+                f"--map {column}={name}: the model has no state, output or parameter '{name}'",
+                fix=suggest(str(name), known),
+            )
+
+
+def _spelling(column: str, known: tuple[str, ...], table: Table) -> str | None:
+    """Another letter case will do, unless that leaves a doubt."""
+    if column in known:
+        return column
+    alike = [name for name in known if name.casefold() == column.casefold()]
+    return alike[0] if len(alike) == 1 and alike[0] not in table.columns else None
+
+
+def _could_be_measured(table: Table, column: str) -> bool:
+    is_label = table.columns[column].dtype.kind != "f" or LABEL_NAME.fullmatch(column)
+    return not is_label and not _DEVIATION.fullmatch(column)
+
+
+def _map_option(column: str, model: Model, found: Matching) -> str:
+    free = [name for name in (*model.outputs, *model.states) if name not in found.measured.values()]
+    pair = f"{column}={free[0] if len(free) == 1 else 'NAME'}"
+    return f"--map {pair}" if column.isidentifier() else f'--map "{pair}"'
+
+
+def _deviation(table: Table, column: str, found: Matching, wanted: str) -> str:
+    owners = {column.casefold(), found.measured[column].casefold()}
+    if wanted == "sd":
+        named = {other: parts[1] or parts[2] for other in table.columns if (parts := _DEVIATION.fullmatch(other))}
+        own = [other for other, owner in named.items() if owner and owner.casefold() in owners]
+        if choices := own or [other for other, owner in named.items() if not owner]:
+            return choices[0]
+        raise TkspecError(
+            f"column {quoted(column)} has no standard deviations",
+            Location(table.path),
+            f"Add a column 'sd' or '{column}_sd', or give yours: --weights COLUMN",
+        )
+    if wanted not in table.columns:
+        raise TkspecError(
+            f"unknown weights {quoted(wanted)}",
+            fix="Choose none, relative, log or per-series, or name a column of standard deviations.",
+        )
+    return wanted
+
+
+def _report(column: str, model: Model, table: Table, found: Matching, remarks: Remarks) -> None:
+    if _could_be_measured(table, column):
+        remarks.warnings.append(
+            f"left out column {quoted(column)}, which matches nothing in the model; "
+            f"to use it, add {_map_option(column, model, found)}"
+        )
+    elif _DEVIATION.fullmatch(column):
+        remarks.notes.append(f"did not use column {quoted(column)}; to weight by it, add --weights sd")
+    else:
+        remarks.notes.append(f"did not use column {quoted(column)}, which labels the rows")

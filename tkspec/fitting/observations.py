@@ -1,0 +1,162 @@
+"""A table's measurements as points that a model can predict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tkspec.codegen.runtime.arrays import Array
+from tkspec.data import Table
+from tkspec.data.headings import standard_unit
+from tkspec.data.notes import counted, in_rows, quoted
+from tkspec.errors import Location, TkspecError
+from tkspec.fitting.matching import Matching, match_columns
+from tkspec.fitting.remarks import Remarks
+from tkspec.spec import Model
+from tkspec.spec.units import parse_time_unit, parse_unit, seconds_in
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Observations:
+    """One entry for each point. A group is the rows in which the table gives parameters the same values."""
+
+    names: tuple[str, ...]  # the model's states and outputs
+    column: Array  # an index into `names`
+    time: Array
+    value: Array
+    deviation: Array
+    row: Array  # the line in the file
+    group: Array
+    settings: Mapping[str, Array]  # parameter to its value in each group
+    units: Mapping[str, str]
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @cached_property
+    def series(self) -> dict[str, Array]:
+        """Each measured state or output, and the indices of its points."""
+        return {self.names[column]: np.flatnonzero(self.column == column) for column in np.unique(self.column)}
+
+    def only(self, kept: Array) -> Observations:
+        fields = ("column", "time", "value", "deviation", "row", "group")
+        return replace(self, **{name: getattr(self, name)[kept] for name in fields})
+
+
+def observe(
+    model: Model, table: Table, renamed: Mapping[str, str], deviation: str | None, remarks: Remarks
+) -> Observations:
+    remarks.notes += table.notes
+    found = match_columns(model, table, renamed, deviation, remarks)
+    present = {column: np.flatnonzero(~np.isnan(table.columns[column])) for column in found.measured}
+    for column, indices in present.items():
+        _require(table, column, indices, np.isfinite, "is infinite", "Correct it, or leave it out.")
+        if column in found.deviations:
+            fault, fix = "needs a standard deviation above 0", "Give one for every measurement, or use other weights."
+            _require(table, found.deviations[column], indices, lambda sd: (sd > 0) & (sd < np.inf), fault, fix)
+    rows = np.concatenate(list(present.values()))
+    if not len(rows):
+        raise TkspecError(f"column {quoted(next(iter(present)))} has no value", Location(table.path), "Check the file.")
+    used = np.unique(rows)
+    if len(idle := np.delete(table.rows, used)):
+        remarks.notes.append(f"left out {counted(len(idle), 'row')} with no measurement ({in_rows(idle.tolist())})")
+    time = _times(model, table, found.time, used, remarks)
+    settings, group = _groups(model, table, found, used, remarks)
+    names = (*model.states, *model.outputs)
+    deviations = {column: table.columns[source] for column, source in found.deviations.items()}
+    return Observations(
+        names=names,
+        column=np.concatenate(
+            [np.full(len(at), names.index(found.measured[column])) for column, at in present.items()]
+        ),
+        time=time[rows],
+        value=np.concatenate([table.columns[column][at] for column, at in present.items()]),
+        deviation=np.concatenate([deviations.get(column, np.ones_like(time))[at] for column, at in present.items()]),
+        row=table.rows[rows],
+        group=group[used.searchsorted(rows)],
+        settings=settings,
+        units={name: table.units[column] for column, name in found.measured.items() if column in table.units},
+    )
+
+
+def _require(table: Table, column: str, rows: Array, test: Callable[[Array], Array], fault: str, fix: str) -> None:
+    if len(failing := rows[~test(table.columns[column][rows])]):
+        raise TkspecError(
+            f"column {quoted(column)} {fault} ({in_rows(table.rows[failing].tolist())})",
+            table.location(failing[0], column),
+            fix,
+        )
+
+
+def _times(model: Model, table: Table, column: str, used: Array, remarks: Remarks) -> Array:
+    fix = "Time starts at 0, when the model does. Shift the times, or start the row with # to leave it out."
+    _require(table, column, used, lambda time: (time >= 0) & (time < np.inf), "needs a time of 0 or more", fix)
+    unit = standard_unit(table.units.get(column, model.time_unit.text))
+    if seconds_in(unit) is None:
+        raise TkspecError(
+            f"{quoted(unit)}, in the heading of column {quoted(column)}, is not a unit of time",
+            Location(table.path),
+            "Choose from: s, min, h, d, wk, month, y.",
+        )
+    factor = parse_time_unit(unit).factor(model.time_unit)
+    if factor != 1:
+        remarks.notes.append(f"converted the times from {unit} to the model's {model.time_unit}")
+    # Dividing keeps 24 h at exactly 1 d, where a dose or a switch may stand.
+    return table.columns[column] * factor.numerator / factor.denominator
+
+
+def _groups(
+    model: Model, table: Table, found: Matching, used: Array, remarks: Remarks
+) -> tuple[dict[str, Array], Array]:
+    """Each group's settings, and the group of each used row."""
+    if not found.settings:
+        return {}, np.zeros(len(used), int)
+    given = []
+    for name, column in found.settings.items():
+        _require(table, column, used, np.isfinite, "has no value", "Repeat it in every row, and write 0 for a control.")
+        given.append(table.columns[column][used] * _conversion(model, name, table, column, remarks))
+        _check_constant(table, column, found.time, used, remarks)
+        levels = np.unique(given[-1])
+        shown = ", ".join(f"{level:g}" for level in levels[:8]) + ", ..." * (len(levels) > 8)
+        remarks.notes.append(f"column {quoted(column)} sets {name} for its rows: {shown}")
+    distinct, group = np.unique(np.column_stack(given), axis=0, return_inverse=True)
+    return dict(zip(found.settings, distinct.T, strict=True)), group.reshape(-1)
+
+
+def _conversion(model: Model, name: str, table: Table, column: str, remarks: Remarks) -> float:
+    """The factor from the column's unit to the parameter's own."""
+    parameter, text = model.parameters[name], standard_unit(table.units.get(column, ""))
+    if not text or text == str(parameter.unit):
+        return 1.0
+    unit = parse_unit(text, Location(table.path))
+    if parameter.unit and (unit.time_power, unit.labels) != (parameter.unit.time_power, parameter.unit.labels):
+        remarks.warnings.append(
+            f"column {quoted(column)} is in {text}, but {name} is in {parameter.unit}: the numbers were not converted"
+        )
+        return 1.0
+    return float(unit.factor(model.time_unit) / parameter.scale)
+
+
+def _check_constant(table: Table, column: str, clock: str, used: Array, remarks: Remarks) -> None:
+    """A column that records a level as it changes would pass for many experiments, each at a constant level."""
+    level, time = table.columns[column][used], table.columns[clock][used]
+    if level.min() == level.max() or time.min() == time.max():
+        return
+    meaning = "but a column sets its parameter from time 0 on"
+    if (stopped := level == 0).any() and 0 < time[~stopped].max() <= time[stopped].min():
+        raise TkspecError(
+            f"column {quoted(column)} falls to 0 at time {time[stopped].min():g}, {meaning}",
+            table.location(used[stopped][0], column),
+            "Keep the level of the uptake phase in every row: the model's 'until' ends the exposure.",
+        )
+    if len(np.unique(np.column_stack([time, level]), axis=0)) == len(np.unique(time)):
+        order = np.argsort(time, kind="stable")
+        changes = np.count_nonzero(np.diff(level[order]))
+        if changes == len(np.unique(level)) - 1 or 2 * changes >= len(np.unique(time)):
+            remarks.warnings.append(
+                f"column {quoted(column)} seems to change with time, {meaning}; "
+                "give a changing level as a series in the model"
+            )

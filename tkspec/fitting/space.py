@@ -1,0 +1,93 @@
+"""The coordinates in which parameters are searched: logarithmic, and with every limit a simple bound."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tkspec.codegen.runtime.arrays import Array
+
+# Only a parameter that has run away gets this many e-folds above its knee.
+_FARTHEST = 80.0
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Fractions that share a whole: the sum of `costs` times the parameters `members` may not pass `room`."""
+
+    members: tuple[int, ...]
+    costs: tuple[float, ...]
+    room: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Space:
+    """A parameter is `knee * sinh(x)`: logarithmic in x above its knee, and linear below.
+
+    On a purely logarithmic scale a rate could never reach 0, and one that strayed near it would have no gradient
+    to come back by. For a member of a budget, x is instead its share of what the earlier members have left.
+    """
+
+    names: tuple[str, ...]
+    start: Array
+    lower: Array
+    upper: Array
+    knee: Array
+    is_logarithmic: Array  # whether the knee lies far below the values that are expected
+    likely: Array  # [low or high, parameter]: where starting values are drawn
+    is_amplitude: Array  # whether an input is proportional to it
+    budgets: tuple[Budget, ...] = ()
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        low, high = np.arcsinh(self.lower / self.knee), np.arcsinh(self.upper / self.knee)
+        for budget in self.budgets:
+            low[budget.members,], high[budget.members,] = 0, 1
+        return low, high
+
+    def values(self, x: Array) -> Array:
+        """The parameters at coordinates `x[..., parameter]`. On a bound they equal it exactly."""
+        low, high = self.bounds
+        values = self.knee * np.sinh(np.clip(x, -_FARTHEST, _FARTHEST))
+        values = np.where(x <= low, self.lower, np.where(x >= high, self.upper, values))
+        for budget in self.budgets:
+            left = budget.room
+            for member, cost in zip(budget.members, budget.costs, strict=True):
+                values[..., member] = left * x[..., member] / cost
+                left = left * (1 - x[..., member])
+        return values
+
+    def coordinates(self, values: Array) -> Array:
+        x = np.arcsinh(values / self.knee)
+        for budget in self.budgets:
+            left = np.full(x.shape[:-1], budget.room)
+            for member, cost in zip(budget.members, budget.costs, strict=True):
+                x[..., member] = cost * values[..., member] / np.maximum(left, 1e-300)
+                left = left - cost * values[..., member]
+        return np.clip(x, *self.bounds)
+
+    def slopes(self, x: Array) -> Array:
+        """Each parameter's derivative by each coordinate."""
+        slopes = np.diag(self.knee * np.cosh(np.minimum(abs(x), _FARTHEST)) * (abs(x) < _FARTHEST))
+        for budget in self.budgets:
+            left, change = budget.room, np.zeros(len(x))
+            for member, cost in zip(budget.members, budget.costs, strict=True):
+                taken = change * x[member]
+                taken[member] = left
+                slopes[member] = taken / cost
+                left, change = left * (1 - x[member]), change - taken
+        return slopes
+
+    def on_bound(self, x: Array) -> Array:
+        low, high = self.bounds
+        return np.minimum(x - low, high - x) < 1e-9
+
+    def draw(self, count: int, random: np.random.Generator) -> Array:
+        """The coordinates of a Latin hypercube over the likely values."""
+        low, high = np.clip(np.arcsinh(self.likely / self.knee), *self.bounds)
+        for budget in self.budgets:
+            low[budget.members,], high[budget.members,] = 0, 1
+        strata = random.permuted(np.tile(np.arange(count), (len(low), 1)), axis=1).T
+        return low + (high - low) * (strata + random.random(strata.shape)) / count

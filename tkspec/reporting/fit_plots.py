@@ -1,0 +1,93 @@
+"""Pictures of a fit and of a sum-of-squares surface."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from tkspec.fitting import Fit, Surface
+from tkspec.reporting.figures import is_logarithmic, label, new_figure, tidy
+
+_MOST_GROUPS = 10
+_MOST_SERIES = 12
+_RESIDUALS = {"none": "residual", "relative": "relative residual", "log": "log residual"}
+
+
+def fit_figure(result: Fit) -> Figure:
+    """For each series: the data, the curve and its 95% confidence band, and beside them the residuals."""
+    series = dict(list(result.series.items())[:_MOST_SERIES])
+    figure = new_figure(9.5, 0.8 + 2.8 * len(series))
+    panels = figure.subplots(len(series), 2, sharex=True, squeeze=False, width_ratios=[3, 2])
+    sampled = np.unique(np.concatenate([each.time for each in series.values()]))
+    times = np.union1d(sampled, np.linspace(0, sampled[-1], 600))
+    # A few late samples are usual in a decline, and read best on a plain axis.
+    if is_logarithmic(sampled) and (first := sampled[sampled > 0][0]) < sampled[-1] / 1000:
+        times = np.union1d(times, np.geomspace(first / 10, sampled[-1], 300))
+        panels[0, 0].set_xscale("symlog", linthresh=first)
+    has_curves = len(result.groups) <= _MOST_GROUPS
+    for group, settings in enumerate(result.groups if has_curves else ()):
+        varied = (f"{name} = {value:g}" for name, value in settings.items() if _varies(result, name))
+        bands, colour, title = result.band(times, group), f"C{group}", label(", ".join(varied))
+        for (name, each), (curve, residuals) in zip(series.items(), panels, strict=True):
+            if (at := each.group == group).any():
+                curve.fill_between(times, bands[name].lower, bands[name].upper, color=colour, alpha=0.2, linewidth=0)
+                curve.plot(times, bands[name].value, color=colour)
+                curve.plot(each.time[at], each.observed[at], "o", color=colour, markersize=4, label=title)
+                residuals.plot(each.time[at], each.residual[at], "o", color=colour, markersize=4)
+    for (name, each), (curve, residuals) in zip(series.items(), panels, strict=True):
+        if not has_curves:
+            curve.plot(each.time, each.observed, "o", markersize=4, label="observed")
+            curve.plot(each.time, each.predicted, "x", markersize=4, label="fitted")
+            residuals.plot(each.time, each.residual, "o", markersize=4)
+        # A wide band must not squeeze the data out of sight.
+        low, high = min(0, each.observed.min()), max(each.observed.max(), each.predicted.max())
+        bottom, top = curve.get_ylim()
+        if high > low:
+            curve.set_ylim(max(bottom, low - 0.1 * (high - low)), min(top, high + (high - low)))
+        residuals.axhline(0, color="0.3", linewidth=0.8)
+        clock = f"time ({result.time_unit})" if curve is panels[-1, 0] else ""
+        tidy(curve, clock, f"{name} ({each.unit})" if each.unit else name)
+        tidy(residuals, clock, _RESIDUALS.get(result.weights, "weighted residual"))
+    if len(result.groups) > 1:
+        panels[0, 0].legend(frameon=False, fontsize="small")
+    figure.suptitle(label(f"{result.starting_model.name or 'Fit'}{': fit with its 95% confidence band' * has_curves}"))
+    return figure
+
+
+def _varies(result: Fit, name: str) -> bool:
+    return len({settings[name] for settings in result.groups}) > 1
+
+
+def surface_figure(result: Surface) -> Figure:
+    """Contours, and the same surface in three dimensions."""
+    figure = new_figure(11, 4.8)
+    flat = figure.add_subplot(1, 2, 1)
+    solid: Any = figure.add_subplot(1, 2, 2, projection="3d")
+    (first, down), (second, across) = result.axes.items()
+    x, y = np.meshgrid(down, across, indexing="ij")
+    # The valley is what matters, and only logarithmic levels show it beside the walls.
+    top = np.nanmax(result.ssr) or 1.0
+    floor = min(max(result.minimum_ssr, top * 1e-5 if result.minimum_ssr < top * 1e-12 else 0), top / 1.01)
+    heights, norm = np.clip(result.ssr, floor, top), LogNorm(floor, top)
+    levels = np.geomspace(floor, top, 16)
+    filled = flat.contourf(x, y, heights, levels * np.linspace(1 - 1e-9, 1 + 1e-9, 16), norm=norm)
+    figure.colorbar(filled, ax=flat, label="sum of squares", ticks=levels[::3], format="%.3g").minorticks_off()
+    flat.plot(*result.minimum.values(), "r+", markersize=11, label="least on the grid")
+    flat.plot(*result.centre.values(), "o", color="darkorange", fillstyle="none", label="the model's values")
+    scale = "log" if result.log else "linear"
+    flat.set(xscale=scale, yscale=scale, xlim=down[[0, -1]], ylim=across[[0, -1]])
+    flat.legend(fontsize="small")
+    tidy(flat, first, second)
+    if result.log:
+        x, y, first, second = np.log10(x), np.log10(y), f"log10 {first}", f"log10 {second}"
+    solid.plot_surface(x, y, result.ssr, cmap="viridis", norm=LogNorm(floor, top, clip=True), linewidth=0)
+    solid.set(xlabel=label(first), ylabel=label(second), zlabel="sum of squares")
+    # Seen from its lowest corner, no wall hides the valley.
+    corners = np.nan_to_num(result.ssr[[0, -1, -1, 0], [0, 0, -1, -1]])
+    solid.view_init(25, 90 * int(corners.argmax()) + 55)
+    solid.set_box_aspect(None, zoom=0.88)
+    figure.suptitle(label(f"Sum of squares against {result.against}"))
+    return figure
