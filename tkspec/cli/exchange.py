@@ -71,12 +71,12 @@ def report(
     **reading: Any,
 ) -> None:
     """Write one self-contained HTML page about the model, and its fit to DATA."""
-    from tkspec.data import read_data
+    from tkspec.fitting import as_table
     from tkspec.reporting import page
 
     loaded = options.load_model(model, settings)
     console.protect(output, loaded.path, data)
-    table = read_data(data, **reading) if data else None
+    table = as_table(data, **reading) if data else None
     chosen = [name.strip() for name in names.split(",")] if names else None
     fitting = {"fit": chosen, "weights": weights, "map": options.pairs("--map", mapped)} if data else {}
     console.emit(page.report(loaded, table, times=times, **fitting), output)

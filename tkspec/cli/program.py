@@ -27,6 +27,7 @@ _COMMANDS = {
     "surface": "fitting.surface",
     "sample": "sampling.sample",
     "import": "exchange.import_",
+    "gills": "gills.gills",
     "export": "exchange.export",
     "report": "exchange.report",
 }

@@ -15,6 +15,8 @@ from tkspec.symbolic.nonlinear import Dynamics
 from tkspec.system.definitions import Namer, dependents, needed
 
 _Definitions = Mapping[sympy.Symbol, sympy.Expr]
+# Nothing may be lifted out of a branch, where it might have no value; and sympy rebuilds the others slowly.
+_KINKS = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Mod, sympy.Abs)
 
 
 def equations(dynamics: Dynamics, identifiers: Identifiers, show: Recorder) -> Section:
@@ -28,8 +30,22 @@ def equations(dynamics: Dynamics, identifiers: Identifiers, show: Recorder) -> S
     shared = (namer.symbol(f"shared_{number}") for number in count(1))
 
     checked = [check.expression for check in dynamics.checks]
-    slope_steps, slopes = _with_shared([*dynamics.derivatives, *checked], definitions, shared)
-    jacobian_steps, entries = _with_shared(list(dynamics.jacobian.values()), definitions, shared)
+    hoisted: dict[sympy.Expr, sympy.Symbol] = {}
+
+    def hoist(node: sympy.Expr) -> sympy.Expr:
+        """A function or power of constants is worked out once, and not at every step."""
+        if node.is_Atom or isinstance(node, _KINKS):
+            return node
+        if node.free_symbols and varying.isdisjoint(node.free_symbols) and not (node.is_Pow and node.exp == -1):
+            if node not in hoisted:
+                hoisted[node] = namer.symbol(f"constant_{len(hoisted) + 1}")
+            return hoisted[node]
+        return node.func(*map(hoist, node.args))
+
+    definitions = {name: hoist(value) for name, value in definitions.items()}
+    slope_steps, slopes = _with_shared([*map(hoist, [*dynamics.derivatives, *checked])], definitions, shared)
+    jacobian_steps, entries = _with_shared([*map(hoist, dynamics.jacobian.values())], definitions, shared)
+    values = {name: value for value, name in hoisted.items()}
     steps = slope_steps | jacobian_steps
     of_states |= dependents(of_states, slope_steps) | dependents(of_states, jacobian_steps)
     used = needed(slopes, slope_steps) | needed(entries, jacobian_steps)
@@ -52,7 +68,8 @@ def equations(dynamics: Dynamics, identifiers: Identifiers, show: Recorder) -> S
     return {
         "since": identifiers(dynamics.since.name),
         "states": [identifiers(each.name) for each in states],
-        "constants": list(map(show, constants)),
+        "constants": [identifiers(each.name) for each in constants],
+        "values": [show(values.get(each, each)) for each in constants],
         "sources": [identifiers(each.name) for each in dynamics.sources],
         "amounts": sum(state.derivative is None for state in system.states),
         "general": printed("_math"),
@@ -74,9 +91,9 @@ def _with_shared(
     used = needed(results, definitions)
     own = {name: value for name, value in definitions.items() if name in used}
     every = [*own.values(), *results]
-    # Nothing may be lifted out of a branch, where it might have no value; and sympy rebuilds kinks slowly.
-    kinds = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Mod, sympy.Abs)
-    closed = dict.fromkeys(node for each in every for node in sympy.preorder_traversal(each) if isinstance(node, kinds))
+    closed = dict.fromkeys(
+        node for each in every for node in sympy.preorder_traversal(each) if isinstance(node, _KINKS)
+    )
     hidden = {node: sympy.Symbol(f" branch {number}", real=True) for number, node in enumerate(closed)}
     shown = {stand_in: node for node, stand_in in hidden.items()}
     common, reduced = sympy.cse([each.xreplace(hidden) for each in every], names, order="none")

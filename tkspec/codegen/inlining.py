@@ -82,8 +82,9 @@ def _library() -> _Library:
                 imports |= {alias.name: (str(node.module), alias.name) for alias in node.names}
             elif isinstance(node, ast.FunctionDef | ast.ClassDef):
                 files[path.stem][node.name] = _definition(node, lines)
-            elif isinstance(node, ast.Assign):
-                files[path.stem][ast.unparse(node.targets[0])] = _definition(node, lines)
+            elif isinstance(node, ast.Assign | ast.AnnAssign):
+                target = node.targets[0] if isinstance(node, ast.Assign) else node.target
+                files[path.stem][ast.unparse(target)] = _definition(node, lines)
     order = graphlib.TopologicalSorter(after).static_order()
     return _Library({name: each for file in order for name, each in files[file].items()}, imports)
 
@@ -92,7 +93,7 @@ def _definition(node: ast.stmt, lines: list[str]) -> _Definition:
     first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])]) - 1
     while lines[first - 1].startswith("#"):
         first -= 1
-    return _Definition("\n".join(lines[first : node.end_lineno]), global_names(node), not isinstance(node, ast.Assign))
+    return _Definition("\n".join(lines[first : node.end_lineno]), global_names(node), hasattr(node, "body"))
 
 
 def global_names(tree: ast.AST) -> frozenset[str]:

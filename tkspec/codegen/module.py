@@ -12,6 +12,7 @@ import jinja2
 from tkspec.codegen import sections
 from tkspec.codegen.equations import equations, switches
 from tkspec.codegen.inlining import inline, runtime_names
+from tkspec.codegen.loading import require_numba
 from tkspec.codegen.printing import ArrayPrinter, Identifiers
 from tkspec.errors import TkspecError, suggest
 from tkspec.symbolic.plan import Plan
@@ -24,6 +25,8 @@ def generate(plan: Plan, target: str = "numpy") -> str:
     """The module's text. The same model gives the same bytes."""
     if target not in TARGETS:
         raise TkspecError(f"unknown target '{target}'", fix=suggest(str(target), TARGETS))
+    if target == "numba":
+        require_numba()
     system, model = plan.system, plan.system.model
     identifiers = Identifiers([*model.parameters, *model.states, *model.definitions])
     printer = ArrayPrinter(identifiers)

@@ -171,7 +171,11 @@ class ScalarPrinter(ArrayPrinter):
         if exponent.is_Integer:
             return super().power(base, exponent)
         name = "real_power" if self.of_states.isdisjoint(base.free_symbols) else "state_power"
-        return f"{name}({self(base)}, {self(exponent)})", _ATOM
+        call = f"{name}({self(base)}, {self(exponent)})"
+        if not base.is_Symbol:
+            return call, _ATOM
+        # A call costs more than the power itself, so the usual case is written out.
+        return f"{self(base)}**{self.wrapped(exponent, _ATOM)} if {self.real(base)} > 0 else {call}", _CONDITIONAL
 
     def product(self, node: sympy.Expr) -> str:
         # A negative fractional power of a state stays whole: as a divisor it would be 0 where the state is.
@@ -180,7 +184,7 @@ class ScalarPrinter(ArrayPrinter):
         if not whole:
             return super().product(node)
         rest = sympy.Mul(*(factor for factor in factors if factor not in whole))
-        return " * ".join([self.wrapped(rest, _PRODUCT)] * (rest != 1) + [self.power(*f.args)[0] for f in whole])
+        return " * ".join([self.wrapped(rest, _PRODUCT)] * (rest != 1) + [f"({self.power(*f.args)[0]})" for f in whole])
 
     def logic(self, node: sympy.Basic) -> tuple[str, int]:
         if isinstance(node, sympy.Not):
@@ -194,6 +198,9 @@ class ScalarPrinter(ArrayPrinter):
 
     def function(self, node: sympy.Expr) -> tuple[str, int]:
         first = node.args[0]
+        if isinstance(node, sympy.Min | sympy.Max) and len(node.args) == 2 and all(each.is_Atom for each in node.args):
+            second, mark = node.args[1], "<" if isinstance(node, sympy.Min) else ">"
+            return f"{self(first)} if {self.real(first)} {mark} {self.real(second)} else {self(second)}", _CONDITIONAL
         if isinstance(node, sympy.Min | sympy.Max):
             return self.nested("smaller" if isinstance(node, sympy.Min) else "larger", node.args), _ATOM
         if isinstance(node, sympy.Abs):

@@ -44,6 +44,10 @@ _FUNCTIONS = {"log": "ln", "acos": "arccos"}
 _CASES, _SUM, _PRODUCT, _ATOM = range(4)
 
 
+class StateSymbol(sympy.Symbol):
+    """A symbol that is written last in its product, after the rate that multiplies it."""
+
+
 class Notation:
     def __call__(self, node: sympy.Basic) -> str:
         return self.node(sympy.sympify(node, strict=True))[0]
@@ -58,7 +62,7 @@ class Notation:
         if node.is_Symbol or node == sympy.pi:
             return self.name(str(node)), _ATOM
         if node.is_Add:
-            return self.sum(node), _SUM
+            return self.join(self.terms(node)), _SUM
         if node.is_Number and node >= 0 and _is_decimal(node):
             text = number(float(node), 12)
             return self.number(text), _PRODUCT if "e" in text else _ATOM
@@ -90,31 +94,29 @@ class Notation:
     def listed(self, parts: Sequence[sympy.Basic]) -> str:
         return self.join([x for part in parts for x in (self.mark(","), self(part))][1:])
 
-    def sum(self, node: sympy.Expr) -> str:
+    def terms(self, node: sympy.Expr) -> list[str]:
+        """The terms of a sum, each with its sign."""
+        if not getattr(node, "is_Add", False):
+            return [self(node)]
+
         def place(term: sympy.Expr) -> tuple[object, ...]:
             words = re.split("([0-9]+)", " ".join(sorted(str(each) for each in term.free_symbols)))
             natural = [word.zfill(6) if word.isdigit() else word for word in words]
-            return (
-                term.as_coeff_Mul()[0].is_negative,
-                term.has(sympy.exp),
-                not term.is_number,
-                not term.is_Atom,
-                natural,
-            )
+            kind = 0 if term.is_number else len(str(term)) if term.is_Atom else 1000
+            return term.as_coeff_Mul()[0].is_negative, term.has(sympy.exp), kind, natural
 
-        parts = []
+        parts: list[str] = []
         for term in sorted(node.args, key=place):
             is_negative, text = self.product(term)
-            if parts or is_negative:
-                parts.append(self.mark("-" if is_negative else "+", tight=not parts))
-            parts.append(text)
-        return self.join(parts)
+            sign = [self.mark("-" if is_negative else "+", tight=not parts)] if parts or is_negative else []
+            parts.append(self.join([*sign, text]))
+        return parts
 
     def product(self, node: sympy.Expr) -> tuple[bool, str]:
         """Whether it is negative, and the rest."""
         coefficient, factors = node.as_coeff_mul(rational=False)
         size, above, below, growing = abs(coefficient), [], [], []
-        for factor in sorted(factors, key=lambda f: (isinstance(f, sympy.exp), f.has(TIME), f.is_Add)):
+        for factor in sorted(factors, key=lambda f: (isinstance(f, sympy.exp), f.has(TIME, StateSymbol), f.is_Add)):
             if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
                 below.append(factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False))
             else:
@@ -245,7 +247,8 @@ class MathML(Notation):
         return self.join([f"<mn>{digits}</mn>", "<mo>×</mo>", tens])
 
     def mark(self, mark: str, tight: bool = False) -> str:
-        return f"<mo>{html.escape({'-': '−', '<=': '≤', '>=': '≥', '!=': '≠', '==': '='}.get(mark, mark))}</mo>"
+        form = ' form="infix"' * (mark in "+-" and not tight)
+        return f"<mo{form}>{html.escape({'-': '−', '<=': '≤', '>=': '≥', '!=': '≠', '==': '='}.get(mark, mark))}</mo>"
 
     def word(self, word: str) -> str:
         return f"<mtext>&#160;{word}&#160;</mtext>"

@@ -10,12 +10,13 @@ from pathlib import Path
 
 from tkspec import limits
 from tkspec.data import read_text
-from tkspec.errors import Location, Problems, TkspecError, suggest
+from tkspec.errors import Location, Problem, Problems, TkspecError, suggest
 from tkspec.files import bundled
 from tkspec.spec.builder import build_model
 from tkspec.spec.dimensions import check_units
 from tkspec.spec.document import read_document
 from tkspec.spec.model import Model
+from tkspec.spec.parameters import beyond_bounds
 from tkspec.spec.schema import check_schema
 from tkspec.spec.values import check_values
 
@@ -69,7 +70,12 @@ def resolve(model: ModelLike, parameters: Mapping[str, float] | None = None) -> 
             problems.add(f"the parameter '{name}' must be one finite number, not {given!r}")
         else:
             changed[name] = replace(changed[name], value=value)
-    loaded = replace(loaded, parameters=changed)
+    beyond = (
+        Problem(f"{name} is set to {changed[name].value:g}, {fault}", changed[name].location)
+        for name in parameters.keys() & changed.keys()
+        if (fault := beyond_bounds(changed[name]))
+    )
+    loaded = replace(loaded, parameters=changed, warnings=(*loaded.warnings, *sorted(beyond, key=str)))
     check_values(loaded, problems)
     problems.raise_if_any()
     return loaded

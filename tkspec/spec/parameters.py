@@ -81,17 +81,21 @@ def _distribution(node: Node | None) -> Distribution | None:
     return Distribution(kind=kind, arguments=arguments, location=body.heading)
 
 
+def beyond_bounds(parameter: Parameter) -> str:
+    """Which bound the value passes, if any."""
+    if parameter.minimum is not None and parameter.value < parameter.minimum:
+        return f"below its min of {parameter.minimum:g}"
+    if parameter.maximum is not None and parameter.value > parameter.maximum:
+        return f"above its max of {parameter.maximum:g}"
+    return ""
+
+
 def _check_bounds(parameter: Parameter, where: Location) -> None:
     name, value = parameter.name, parameter.value
     if parameter.minimum is not None and parameter.maximum is not None and parameter.minimum > parameter.maximum:
         raise TkspecError(f"the min of '{name}' is above its max", where, "Swap the two.")
-    for key, bound, sign in (("min", parameter.minimum, -1), ("max", parameter.maximum, 1)):
-        if bound is not None and sign * (value - bound) > 0:
-            raise TkspecError(
-                f"the value {value:g} of '{name}' lies beyond its {key}, {bound:g}",
-                parameter.location,
-                "Change the value or the bound.",
-            )
+    if fault := beyond_bounds(parameter):
+        raise TkspecError(f"'{name}' is {value:g}, {fault}", parameter.location, "Change the value or the bound.")
     if parameter.distribution:
         _check_distribution(parameter, parameter.distribution)
 

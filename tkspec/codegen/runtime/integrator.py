@@ -61,7 +61,10 @@ class Integrator:
             if not np.isfinite(values).all():
                 raise ValueError("a derivative is not a finite number")
         except (ArithmeticError, ValueError) as error:
-            cause = "the solution overflows" if isinstance(error, OverflowError) else error
+            cause = {
+                OverflowError: "the solution overflows",
+                ZeroDivisionError: "an expression divides by zero; look for a parameter or a state that is 0",
+            }.get(type(error), error)  # type: ignore[arg-type]
             raise ValueError(f"the integration failed at t = {clock + reached:.6g}: {cause}") from None
         self.budget = budget
         return values

@@ -1,0 +1,25 @@
+"""The right-hand side and the Jacobian of `ode`, compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from tkspec.codegen.runtime.machine import IS_CACHED
+from tkspec.codegen.runtime.scalars import larger, magnitude, modulo, real_power, smaller, state_power
+from tkspec.codegen.runtime.stretch import Equations
+
+
+@cache
+def compiled_equations(
+    derivatives: Callable[..., Any], jacobian: Callable[..., Any], general: Callable[..., Any]
+) -> Equations:
+    for function in (larger, magnitude, modulo, real_power, smaller, state_power):
+        register_jitable(function)
+    compiled = numba.njit(cache=IS_CACHED)
+    return Equations(compiled(derivatives), compiled(jacobian), general, np.asarray)

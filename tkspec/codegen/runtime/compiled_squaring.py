@@ -1,0 +1,218 @@
+"""`Ladder` as a compiled kernel. In the order of their blocks, states make every rung block-triangular."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tkspec.codegen.runtime.arrays import Array
+from tkspec.codegen.runtime.machine import WIDTH, add_scaled, inlined, kernel, load, run_kernel, store, zeros
+from tkspec.codegen.runtime.squaring import Ladder
+
+# Past this size a matrix leaves the processor's cache, and numpy's BLAS is the faster.
+COMPILED_STATES = 160
+
+
+class CompiledLadder(Ladder):
+    def sets_per_block(self, times: int) -> int:
+        return (
+            super().sets_per_block(times)
+            if self.size > COMPILED_STATES
+            else 524288 // (self.size * (times + self.size))
+        )
+
+    def times_per_block(self, sets: int) -> int:
+        return 16 * super().times_per_block(sets)
+
+    def _apply(self, start: Array, elapsed: Array, out: Array, height: int) -> None:
+        if np.iscomplexobj(out) or self.size > COMPILED_STATES:
+            return super()._apply(start, elapsed, out, height)
+        order = self.blocks.argsort(kind="stable")
+        place, blocks = order.argsort(), self.blocks[order]
+        shape = np.array([place, blocks.searchsorted(blocks), blocks.searchsorted(blocks, "right")])
+        pairs = place[np.array([self.starts, self.targets])]
+        rates = self.links, self.loss[:, order], self.leak[:, order]
+        return run_kernel(climb, shape, pairs, *rates, start, elapsed, out=out.T)
+
+
+@kernel
+def climb(
+    shape: Array, pairs: Array, links: Array, loss: Array, leak: Array, start: Array, elapsed: Array, out: Array
+) -> None:
+    """Fill `out[set, time, state]`. The rows of `shape` are each state's place, and its block's first and end.
+
+    Each rung is applied as soon as it is made, so only two are ever kept.
+    """
+    size, times = shape.shape[1], out.shape[1]
+    place, begin, end = shape[0], shape[1], shape[2]
+    width = -(-size // WIDTH) * WIDTH
+    rung, spare, term = _aligned(size, width), _aligned(size, width), _aligned(size, width)
+    vectors, moved = _aligned(times, width), _aligned(max(times, size), width)
+    escaped, steps, fraction, rows = (
+        np.zeros(size),
+        np.zeros(times),
+        np.zeros(times),
+        np.zeros(max(times, size), np.int64),
+    )
+    everything = np.arange(max(times, size))
+    # Only the states up to the end of a column's block can reach it.
+    reach = np.array([end[min(column + WIDTH, size) - 1] for column in range(0, width, WIDTH)])
+    for one in range(len(out)):
+        own = min(one, len(loss) - 1)
+        shift = max(loss[own].max(), 0.0)
+        step = 2.0 ** -(np.floor(np.log2(max(shift - min(leak[own].min(), 0.0), 1e-12))) + 2)
+        diagonal, weights = (shift - loss[own]) * step, links[own] * step
+        terms = _first_rung(pairs, begin, diagonal, weights, leak[own] * step, shift * step, rung, term, spare, escaped)
+        for time in range(times):
+            scaled = elapsed[time, min(one, elapsed.shape[1] - 1)] / step
+            steps[time] = np.floor(scaled)
+            fraction[time] = scaled - steps[time]
+        origin = start[:, :, min(one, start.shape[2] - 1)]
+        _within_step(place, pairs, diagonal, weights, shift * step, terms, origin, fraction, vectors)
+        gains = np.array([leak[own, begin[i] : end[i]].min() < 0 for i in range(size)])
+        while True:
+            _rescale(rung, escaped, begin, end, gains, loss[own], step)
+            count, remaining = 0, 0.0
+            for time in range(times):
+                half = np.floor(steps[time] / 2)
+                rows[count] = time
+                count += steps[time] > 2 * half
+                steps[time], remaining = half, remaining + half
+            _multiply(vectors, rows, count, rung, reach, moved)
+            for index in range(count):
+                for column in range(0, width, WIDTH):
+                    store(vectors, rows[index], column, load(moved, index, column))
+            if remaining == 0:
+                break
+            _multiply(rung, everything, size, rung, reach, spare)
+            rung, spare, step = spare, rung, 2 * step
+        for time in range(times):
+            for state in range(out.shape[2]):
+                out[one, time, state] = vectors[time, np.uintp(place[state])]
+
+
+@inlined
+def _aligned(rows: int, width: int) -> Array:
+    """Zeros whose rows each begin a cache line."""
+    memory = np.zeros(rows * width + WIDTH)
+    skip = int(-np.int64(memory.ctypes.data) % 64) // 8
+    return memory[skip : skip + rows * width].reshape(rows, width)
+
+
+@kernel
+def _multiply(left: Array, rows: Array, count: int, right: Array, reach: Array, out: Array) -> None:
+    """out[i] = left[rows[i]] @ right, four rows and eight columns at a time."""
+    for i in range(0, count, 4):
+        j, k, m = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
+        a, b, c, d = np.uintp(rows[i]), np.uintp(rows[j]), np.uintp(rows[k]), np.uintp(rows[m])
+        for panel in range(len(reach)):
+            column = panel * WIDTH
+            p = q = r = s = zeros()
+            for inner in range(reach[panel]):
+                row = load(right, inner, column)
+                p, q = add_scaled(p, left[a, inner], row), add_scaled(q, left[b, inner], row)
+                r, s = add_scaled(r, left[c, inner], row), add_scaled(s, left[d, inner], row)
+            store(out, i, column, p)
+            store(out, j, column, q)
+            store(out, k, column, r)
+            store(out, m, column, s)
+
+
+@kernel
+def _first_rung(
+    pairs: Array,
+    begin: Array,
+    diagonal: Array,
+    weights: Array,
+    leak: Array,
+    shift: float,
+    rung: Array,
+    term: Array,
+    following: Array,
+    escaped: Array,
+) -> int:
+    """The Taylor series of `Ladder`, with one product for each link and none for zeros. Gives its length."""
+    size, width = rung.shape
+    term[:], escaped[:] = 0.0, 0.0
+    for i in range(size):
+        term[i, i] = 1.0
+    rung[:] = term
+    leaked, onward, absorbing = np.zeros(size), np.zeros(size), 1.0
+    for order in range(1, min(size, 150) + 18):
+        shrink = 1 / order
+        for i in range(size):
+            onward[i] = (diagonal[i] * leaked[i] + leak[i] * absorbing) * shrink
+            for column in range(0, width, WIDTH):
+                store(following, i, column, add_scaled(zeros(), diagonal[i] * shrink, load(term, i, column)))
+        for link in range(len(weights)):
+            i, j, weight = pairs[0, link], pairs[1, link], weights[link] * shrink
+            if begin[i] == begin[j]:
+                onward[i] += weight * leaked[j]
+            for column in range(begin[j] // WIDTH * WIDTH, width, WIDTH):
+                store(following, i, column, add_scaled(load(following, i, column), weight, load(term, j, column)))
+        term, following, leaked, onward, absorbing = following, term, onward, leaked, absorbing * shift * shrink
+        unsettled = 0
+        for i in range(size):
+            escaped[i] += leaked[i]
+            unsettled += abs(leaked[i]) > 2e-17 * abs(escaped[i])
+        added, total = term.reshape(-1), rung.reshape(-1)
+        for entry in range(len(total)):
+            total[entry] += added[entry]
+            unsettled += added[entry] > 2e-17 * total[entry]
+        if order >= 15 and not unsettled:
+            break
+    rung *= np.exp(-shift)
+    escaped *= np.exp(-shift)
+    return order
+
+
+@kernel
+def _within_step(
+    place: Array,
+    pairs: Array,
+    diagonal: Array,
+    weights: Array,
+    shift: float,
+    terms: int,
+    origin: Array,
+    fraction: Array,
+    vectors: Array,
+) -> None:
+    """Advance `origin[state, time]` by a fraction of a step. Times that share their start share its powers."""
+    times, width = vectors.shape
+    powers = _aligned(terms + 1, width)
+    for time in range(times):
+        if time < origin.shape[1]:
+            powers[0] = 0.0
+            for state in range(len(origin)):
+                powers[0, place[state]] = origin[state, time]
+            for order in range(1, terms + 1):
+                shrink = 1 / order
+                for i in range(len(diagonal)):
+                    powers[order, i] = powers[order - 1, i] * diagonal[i] * shrink
+                for link in range(len(weights)):
+                    powers[order, pairs[1, link]] += powers[order - 1, pairs[0, link]] * weights[link] * shrink
+        part, damping = fraction[time], np.exp(-shift * fraction[time])
+        for column in range(0, width, WIDTH):
+            total = zeros()
+            for order in range(terms, -1, -1):
+                total = add_scaled(load(powers, order, column), part, total)
+            store(vectors, time, column, add_scaled(zeros(), damping, total))
+
+
+@kernel
+def _rescale(rung: Array, escaped: Array, begin: Array, end: Array, gains: Array, loss: Array, step: float) -> None:
+    """As `Ladder._add_rung`: make each row's block and `escaped` sum to 1, and carry `escaped` up one rung."""
+    size, width = rung.shape
+    before = escaped.copy()
+    for i in range(size):
+        staying = later = 0.0
+        for j in range(np.uintp(begin[i]), np.uintp(end[i])):
+            staying += rung[i, j]
+            later += rung[i, j] * before[j]
+        if not gains[i]:
+            scale = 1 / (staying + before[i])
+            escaped[i] = (before[i] + later) * scale
+            for column in range(begin[i] // WIDTH * WIDTH, width, WIDTH):
+                store(rung, i, column, add_scaled(zeros(), scale, load(rung, i, column)))
+        elif end[i] - begin[i] == 1:
+            rung[i, i] = np.exp(-loss[i] * step)

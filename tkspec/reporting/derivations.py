@@ -1,0 +1,241 @@
+"""The result of `derive`, as blocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+import sympy
+
+from tkspec.reporting.blocks import Block, Cell, Equation, Equations, Heading, Notes, Table, Text, number
+from tkspec.reporting.maths import Notation, StateSymbol
+from tkspec.spec import TIME, Model, symbol
+from tkspec.symbolic.derivation import Derivation, derive, level_of
+from tkspec.symbolic.phases import Phase, value_at
+from tkspec.system.definitions import needed
+from tkspec.system.parts import Dose, Exposure, Points
+
+_MATRIX_STATES = 8
+_LISTED_DOSES = 12
+_show = Notation()
+
+
+def derivation_blocks(derived: Derivation) -> list[Block]:
+    model = derived.model
+    return [Heading(model.name), *about(model), *parameter_blocks(model), *mathematics(derived)]
+
+
+def model_blocks(model: Model) -> list[Block]:
+    return [Heading(model.name), *about(model), *parameter_blocks(model), *_Writer(derive(model)).equations()]
+
+
+def about(model: Model) -> list[Block]:
+    return [Text(text) for text in (model.description, model.source and f"Source: {model.source}") if text]
+
+
+def parameter_blocks(model: Model) -> list[Block]:
+    rows: list[list[Cell]] = [[p.name, p.value, str(p.unit or ""), p.description] for p in model.parameters.values()]
+    blocks: list[Block] = [Heading("Parameters", 2), Table(["name", "value", "unit", "meaning"], rows, digits=10)]
+    if any(parameter.scale != 1 for parameter in model.parameters.values()):
+        blocks.append(Text(f"Below, a factor beside a parameter converts its unit of time to {model.time_unit}."))
+    return blocks if rows else []
+
+
+def mathematics(derived: Derivation) -> list[Block]:
+    writer = _Writer(derived)
+    blocks = [*writer.equations(), *writer.matrix(), *writer.eigensystem(), *writer.closed_forms(), *writer.endpoints()]
+    method = Text(f"{derived.method or 'None'}, because {derived.reason}.")
+    return [*blocks, Heading("Method", 2), method, Notes(derived.notes)]
+
+
+class _Writer:
+    """Each named quantity is defined once, just before its first use."""
+
+    def __init__(self, derived: Derivation) -> None:
+        self.derived, self.system, self.model = derived, derived.system, derived.model
+        self.defined: set[sympy.Symbol] = set()
+        self.states = {state.symbol: StateSymbol(state.name, real=True) for state in self.system.states}
+
+    def line(self, left: sympy.Expr, right: sympy.Expr) -> Equation:
+        is_plain = right.is_Matrix or isinstance(right, sympy.Tuple) or right.is_Number
+        return Equation(left, right.xreplace(self.states), None if is_plain else self.derived.value(right))
+
+    def names_in(self, expressions: Iterable[sympy.Basic]) -> list[Equation]:
+        definitions = self.derived.definitions
+        new = needed(expressions, definitions) - self.defined
+        self.defined |= new
+        return [self.line(name, value) for name, value in definitions.items() if name in new]
+
+    def lines(self, pairs: Iterable[tuple[sympy.Expr, sympy.Expr]]) -> Iterator[Block]:
+        listed = list(pairs)
+        if names := self.names_in(right for _, right in listed):
+            yield Equations(names)
+        if listed:
+            yield Equations([self.line(left, right) for left, right in listed])
+
+    def equations(self) -> Iterator[Block]:
+        yield Heading("Equations", 2)
+        if self.model.time_integrated:
+            yield Text(
+                "Each name stands for its compartment's exposure commitment: its concentration, integrated over time."
+            )
+            yield from self.lines((symbol(name), right) for name, right in self.derived.equations.items())
+        else:
+            yield from self.lines(
+                (sympy.Derivative(symbol(name), TIME), _losses_together(right, symbol(name)))
+                for name, right in self.derived.equations.items()
+            )
+            facts = [
+                *filter(None, map(_exposure, self.system.exposures)),
+                *map(self.dose, self.system.doses[:_LISTED_DOSES]),
+            ]
+            if len(self.system.doses) > _LISTED_DOSES:
+                facts.append(f"There are {len(self.system.doses) - _LISTED_DOSES} more doses.")
+            starts = [f"{s.name} = {_show(s.initial)}" for s in self.system.states if s.initial != 0]
+            rest = "; all other states are 0" * (len(starts) < len(self.system.states))
+            yield Notes([*facts, f"At t = 0, {', '.join(starts)}{rest}." if starts else "At t = 0, all states are 0."])
+        inputs = [x for e in self.system.exposures for x in (e.start, e.until, e.level) if not isinstance(x, Points)]
+        inputs += [x for d in self.system.doses for x in (d.amount, d.at, d.over, d.every)]
+        if names := self.names_in(
+            [*inputs, *(s.initial for s in self.system.states), *map(symbol, self.model.outputs)]
+        ):
+            yield Equations(names)
+
+    def dose(self, dose: Dose) -> str:
+        targets = " and ".join(
+            f"{self.model.states[n]} (fraction {_show(f)})" if f != 1 else self.model.states[n]
+            for n, f in dose.arrivals
+        )
+        spread = f", spread over {_show(dose.over)}" * (dose.over != 0)
+        history = ", as it has been for ever" * dose.steady_state
+        return (
+            f"A dose of {_show(dose.amount)} enters {targets} at t = {_show(dose.at)}{spread}{_repeats(dose)}{history}."
+        )
+
+    def matrix(self) -> Iterator[Block]:
+        matrix = self.derived.matrix
+        if matrix is None:
+            return
+        yield Heading("Rate matrix", 2)
+        if matrix.rows <= _MATRIX_STATES and sum(len(_show(entry)) for entry in matrix.diagonal()) < 130:
+            yield Text(f"dx/dt = A x + inflow, for x = ({', '.join(self.model.states)}).")
+            yield from self.lines([(symbol("A"), matrix)])
+        else:
+            yield Text("dx/dt = A x + inflow. These entries A(to, from) are not 0.")
+            states = [state.symbol for state in self.system.states]
+            entries = sorted(matrix.todok().items(), key=lambda item: item[0][::-1])
+            yield from self.lines((sympy.Function("A")(states[i], states[j]), entry) for (i, j), entry in entries)
+        if loops := [f"({', '.join(block)})" for block in self.derived.blocks if len(block) > 1]:
+            yield Text(f"Material recycles within {' and '.join(loops)}.")
+
+    def eigensystem(self) -> Iterator[Block]:
+        modes, rates = self.derived.modes, self.derived.decay_rates
+        if rates:
+            yield Heading("Eigenvalues and eigenvectors" if modes else "Eigenvalues", 2)
+        numbered = list(enumerate(modes, 1))
+        yield from self.lines((symbol(f"eigenvalue {k}"), mode.eigenvalue) for k, mode in numbered)
+        yield from self.lines(
+            (symbol(f"eigenvector {k}"), sympy.Tuple(*m.eigenvector)) for k, m in numbered if m.eigenvector
+        )
+        if lacking := [str(k) for k, mode in numbered if not mode.eigenvector]:
+            yield Text(
+                f"Eigenvalue {', '.join(lacking)} recurs downstream and has no vector of its own: it brings a factor t."
+            )
+        if rates and not modes:
+            rows: list[list[Cell]] = [
+                [-rate if not rate.imag else number(-rate), math.log(2) / rate.real if rate.real > 0 else None]
+                for rate in sorted((rate if rate.imag else rate.real for rate in rates), key=lambda rate: -rate.real)
+            ]
+            yield Table([f"eigenvalue (1/{self.model.time_unit})", f"half-life ({self.model.time_unit})"], rows)
+
+    def closed_forms(self) -> Iterator[Block]:
+        if not self.derived.phases:
+            return
+        yield Heading("Closed forms", 2)
+        for phase in self.derived.phases:
+            yield Heading(f"{phase.title}{_span(phase)}", 3)
+            if phase.end is None:
+                yield Text(
+                    f"{phase.start} is the latest event. Values at {phase.start} are those just after it: a state's "
+                    "includes any dose given then, and a level or an infusion rate is 0 while it is off."
+                )
+            if names := self.names_in([*phase.constants.values(), *phase.solution.values()]):
+                yield Equations(names)
+            yield Equations([Equation(value_at(name, TIME), form) for name, form in phase.solution.items()])
+            if phase.constants:
+                yield Text("where")
+                yield Equations([self.line(name, value) for name, value in phase.constants.items()])
+        if singular := self.derived.singular_at:
+            listed = ", ".join(_show(equality) for equality in singular[:40]) + ", ..." * (len(singular) > 40)
+            now = [_show(each) for each in singular if self.coincide(each.lhs, each.rhs)]
+            yield Text(
+                f"These forms divide by zero at {listed}. "
+                + f"That is so at the present values for {', '.join(now)}. " * bool(now)
+                + "The generated solver uses a form without such divisions, and is exact there too."
+            )
+
+    def coincide(self, first: sympy.Expr, second: sympy.Expr) -> bool:
+        size, gap = self.derived.value(first), self.derived.value(first - second)
+        return size is not None and gap is not None and abs(gap) <= 1e-25 * abs(size)
+
+    def endpoints(self) -> Iterator[Block]:
+        derived = self.derived
+        yield from self.formulas("Steady state, with the inputs left on", derived.steady_state, "{}_ss")
+        for name, factors in derived.accumulation_factor.items():
+            yield from self.formulas(f"Accumulation factor from {name}", factors, "{}_ss", per=symbol(f"c_{name}"))
+        title = "Exposure commitments" if self.model.time_integrated else "Integrals over all time"
+        yield from self.formulas(title, derived.integral, "E_{}" if self.model.time_integrated else "I_{}")
+        yield from self.formulas("Mean residence time of one visit", derived.residence_time, "tau_{}")
+        pairs = [
+            (sympy.Function("T")(symbol(start), symbol(target)), formula)
+            for start, row in derived.transfer_coefficient.items()
+            for target, formula in row.items()
+            if not formula.has(sympy.oo) and sympy.count_ops(formula) < 60
+        ]
+        if pairs:
+            yield Heading("Transfer coefficients", 2)
+            yield from self.lines(pairs)
+
+    def formulas(
+        self, title: str, found: Mapping[str, sympy.Expr], pattern: str, per: sympy.Expr = 1
+    ) -> Iterator[Block]:
+        if found:
+            yield Heading(title, 2)
+            finite = [(symbol(pattern.format(name)) / per, each) for name, each in found.items() if each != sympy.oo]
+            self.defined |= {left for left, right in finite if self.derived.definitions.get(left) == right}
+            yield from self.lines(finite)
+        if traps := [name for name, each in found.items() if each == sympy.oo]:
+            yield Text(f"There is no finite value for {', '.join(traps)}, where material accumulates without end.")
+
+
+def _losses_together(derivative: sympy.Expr, state: sympy.Symbol) -> sympy.Expr:
+    """-(k2 + k3) x, in place of -k2 x - k3 x."""
+    terms = sympy.Add.make_args(derivative)
+    losses = [term for term in terms if state in term.args and term.is_Mul and term.as_coeff_Mul()[0] < 0]
+    rest = [term for term in terms if term not in losses]
+    return sympy.Add(*rest, sympy.Mul(-1, sympy.Add(*(-term / state for term in losses)), state))
+
+
+def _repeats(each: Dose | Exposure) -> str:
+    if each.every == 0:
+        return ""
+    return f", repeated every {_show(each.every)}" + f" ({_show(each.count)} in all)" * (each.count != sympy.oo)
+
+
+def _exposure(each: Exposure) -> str:
+    if level_of(each) == each.level:
+        return ""
+    if isinstance(each.level, Points):
+        level = f"follows a {'linear' if each.level.linear else 'step'} series of {len(each.level.times)} points"
+    else:
+        level = f"is {_show(each.level)}"
+    until = f" to {_show(each.until)}" if each.until != sympy.oo else " on"
+    return f"{_show(level_of(each))} {level} from t = {_show(each.start)}{until}{_repeats(each)}, and is 0 otherwise."
+
+
+def _span(phase: Phase) -> str:
+    if phase.end is None:
+        return ""
+    return (
+        f", t >= {_show(phase.start)}" if phase.end == sympy.oo else f", {_show(phase.start)} <= t < {_show(phase.end)}"
+    )

@@ -1,0 +1,121 @@
+"""`report`: one self-contained HTML page about a model."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from tkspec.analysis.assessment import analyze
+from tkspec.analysis.comparison import compare
+from tkspec.analysis.simulation import Times, run
+from tkspec.errors import TkspecError
+from tkspec.files import write_text
+from tkspec.reporting import assessments, comparisons, curves, derivations, drawing, figures
+from tkspec.reporting.blocks import Heading, Notes, Text
+from tkspec.reporting.diagram import flow_graph
+from tkspec.reporting.markup import as_html
+from tkspec.spec import Model, ModelLike, loads, resolve
+from tkspec.symbolic.derivation import derive
+from tkspec.version import __version__
+
+_DRAWN_STATES = 100
+
+
+def report(
+    model: ModelLike,
+    data: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    times: Times = None,
+    **fitting: Any,
+) -> str:
+    """The page's text, also written to `output` if that is given.
+
+    With `data`, the model is fitted first (`fitting` holds keywords for `tkspec.fit`), and the page describes the
+    fitted model.
+    """
+    given = described = resolve(model, parameters)
+    sections = {}
+    if data is not None:
+        described, sections["Fit"] = _fit(given, data, fitting)
+    elif fitting:
+        raise TkspecError(f"'{next(iter(fitting))}' is an option of the fit", fix="Give the data too.")
+    derived = derive(described)
+    graph = flow_graph(derived.system)
+    if described.parameters:
+        changed = Notes(
+            _overrides(given) + ["Fitted parameters have their estimates, here and below."] * (data is not None)
+        )
+        sections = {"Parameters": as_html([*derivations.parameter_blocks(described)[1:], changed])} | sections
+    sections["Mathematics"] = as_html(derivations.mathematics(derived), deeper=1)
+    if not described.time_integrated:
+        result = run(described, times)
+        sections["Curves"] = _picture(curves.simulation_figure(result), "Curves") + as_html([Notes(result.warnings)])
+    sections["Endpoints"] = _or_reason(lambda: as_html(assessments.assessment_blocks(analyze(described)), deeper=1))
+    if not described.time_integrated:
+        sections["Symbolic against numeric"] = _or_reason(lambda: _comparison(described, times))
+    text = _template().render(
+        title=given.name,
+        heading=as_html([Heading(given.name), *derivations.about(given)]),
+        diagram=drawing.as_svg(graph) if graph.compartments <= _DRAWN_STATES else "",
+        decays=given.decay is not None,
+        sections=sections,
+        file=Path(given.file).name,
+        text=given.text,
+        digest=hashlib.sha256(given.text.encode()).hexdigest(),
+        version=__version__,
+    )
+    if output is not None:
+        write_text(output, text)
+    return text
+
+
+def _fit(model: Model, data: Any, options: dict[str, Any]) -> tuple[Model, str]:
+    from tkspec.fitting import fit
+    from tkspec.reporting import fit_plots, fits
+
+    result = fit(model, data, **options)
+    blocks = [block for block in fits.fit_blocks(result) if not (isinstance(block, Heading) and block.level == 1)]
+    return result.model, as_html(blocks, deeper=1) + _picture(fit_plots.fit_figure(result), "The fit and its residuals")
+
+
+def _comparison(model: Model, times: Times) -> str:
+    result = compare(model, times)
+    return as_html(comparisons.comparison_blocks(result)) + _picture(curves.comparison_figure(result), "Errors")
+
+
+def _or_reason(section: Callable[[], str]) -> str:
+    """A model that runs still gets its page where one analysis is past its limits."""
+    try:
+        return section()
+    except TkspecError as error:
+        return as_html([Text(f"This part is missing: {error.problems[0].message}.")])
+
+
+def _overrides(model: Model) -> list[str]:
+    written = loads(model.text, file=model.file, path=model.path).parameters
+    return [
+        f"{name} was set to {parameter.value:.10g}; the model's text has {written[name].value:.10g}."
+        for name, parameter in model.parameters.items()
+        if parameter.value != written[name].value
+    ]
+
+
+def _picture(figure: Figure, description: str) -> str:
+    # As an image, a figure's own styles and ids cannot touch the page or another figure.
+    content = base64.b64encode(figures.as_svg(figure).encode()).decode()
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{content}">'
+
+
+def _template() -> jinja2.Template:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return environment.get_template("page.html.j2")
