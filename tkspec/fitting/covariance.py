@@ -29,21 +29,22 @@ class Covariance:
         self.freedom = len(best.residuals) - len(best.x)
         self.quantile = float(special.stdtrit(self.freedom, (1 + CONFIDENCE) / 2))
         self.spread = math.sqrt(best.cost / self.freedom) if self.freedom else 0.0
-        self.on_bound = search.space.on_bound(best.x)
-        noise = 1e-9 if search.objective.is_exact else 1e-7
-        self.root, self.flat = self._decompose(best.jacobian, np.ones(len(best.x), bool), noise)
-        if self.flat[self.on_bound].any() or self.undetermined(np.eye(len(best.x))[self.on_bound]).any():
-            # Where only its bound pins a parameter down, that bound is taken as known.
-            loose = self.on_bound & self.undetermined(np.eye(len(best.x)))
-            self.root, self.flat = self._decompose(best.jacobian, ~loose, noise)
+        self._jacobian = best.jacobian
+        self._noise = 1e-9 if search.objective.is_exact else 1e-7
+        # A rate near 0 is judged against its usual size. Against itself, any error would look endless.
+        self._stretch = search.space.stretch(best.x)
+        self._decompose(np.ones(len(best.x), bool))
+        if (pinned := search.space.on_bound(best.x) & self.undetermined(np.diag(1 / self._stretch))).any():
+            # Where nothing but its bound pins a parameter down, that bound is taken as known.
+            self._decompose(~pinned)
 
-    def _decompose(self, jacobian: Array, free: Array, noise: float) -> tuple[Array, Array]:
-        """A square root of the covariance, and the flat directions, both as columns."""
-        _, strengths, rows = np.linalg.svd(jacobian[:, free], full_matrices=False)
+    def _decompose(self, free: Array) -> None:
+        """Find a square root of the covariance, and the flat directions, both as columns."""
+        _, strengths, rows = np.linalg.svd((self._jacobian * self._stretch)[:, free], full_matrices=False)
         directions = np.zeros((len(free), len(strengths)))
-        directions[free] = rows.T
-        is_flat = strengths <= max(noise, self.spread / _FLAT)
-        return directions[:, ~is_flat] * self.spread / strengths[~is_flat], directions[:, is_flat]
+        directions[free] = rows.T * self._stretch[free, None]
+        is_flat = strengths <= max(self._noise, self.spread / _FLAT)
+        self.root, self.flat = directions[:, ~is_flat] * self.spread / strengths[~is_flat], directions[:, is_flat]
 
     def undetermined(self, gradients: Array) -> Array:
         """For each row of gradients, relative to its quantity's size: whether the data leave that quantity open."""

@@ -158,10 +158,13 @@ class Derivation:
 
     def linearize(self, x: Array) -> dict[str, tuple[float, Array]]:
         """Each endpoint and its gradient. Endpoints are roots of curves, so this one is taken by differences."""
-        high = self.space.bounds[1]
-        step = 1e-6 if self.objective.is_exact else 1e-4
-        steps = np.where(x + step <= high, step, -step)
-        here = self.at(x)
-        moved = np.array([list(self.at(x + shift).values()) for shift in np.diag(steps)])
+        space, here = self.space, self.at(x)
+        # The time of a peak has only half the digits of its curve, so the steps cannot be very small.
+        steps = (2e-5 if self.objective.is_exact else 1e-3) * space.stretch(x)
+        steps = np.where(x + steps <= space.bounds[1], steps, -steps)
+        ends = np.where(space.is_logarithmic, np.arcsinh(np.sinh(x) + steps * np.cosh(x)), x + steps)
+        moved = np.array(
+            [list(self.at(np.where(is_moved, ends, x)).values()) for is_moved in np.eye(len(x), dtype=bool)]
+        )
         gradients = (moved - list(here.values())).T / steps
         return {name: (value, gradient) for (name, value), gradient in zip(here.items(), gradients, strict=True)}

@@ -65,9 +65,9 @@ def _on_bounds(model: Model, inference: Inference) -> Iterator[str]:
         name, value = space.names[index], inference.values[index]
         is_low = inference.best.x[index] - space.bounds[0][index] < space.bounds[1][index] - inference.best.x[index]
         shared = next((budget.members for budget in space.budgets if index in budget.members), ())
-        reason = f", at which {', '.join(space.names[member] for member in shared)} leave nothing" * (
-            bool(shared) > is_low
-        )
+        reason = ""
+        if shared and not is_low:
+            reason = f", at which {', '.join(space.names[member] for member in shared)} leave nothing"
         if is_low and value == 0 and model.parameters[name].minimum is None:
             reason = " (the default 'min')"
         yield f"{name} sits on its {'lower' if is_low else 'upper'} bound, {value:g}{reason}, and has no standard error"

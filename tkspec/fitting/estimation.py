@@ -60,6 +60,7 @@ def fit(
     names = choose(system, fit, points.settings)
     space = build_space(system, names, points.time, points.settings)
     objective = _usable(build_objective(source, points, names, weights, remarks), space, remarks)
+    space = space.resized(objective.usual_sizes(space.start))
     derivation = Derivation(system, objective, space, lipid, growth_rate)
 
     search, report = Search(objective, space), progress or (lambda done, total: None)

@@ -34,6 +34,7 @@ class Inference:
         self.values, self.slopes = space.values(best.x), space.slopes(best.x)
         self.on_bound = space.on_bound(best.x)
         self.unidentifiable = covariance.undetermined(self.slopes / np.hypot(self.values, space.knee)[:, None])
+        self.unidentifiable |= space.has_run_away(best.x)
         self.on_bound &= ~self.unidentifiable
         self.has_error = ~self.on_bound & ~self.unidentifiable & bool(covariance.freedom)
 
@@ -81,8 +82,11 @@ class Inference:
                 lower, upper = (profiler.parameter(index, sign) for sign in (-1, 1))
                 parameters[name] = replace(estimate, lower=lower, upper=upper)
             elif estimate.se:
-                lower, upper = (profiler.endpoint(tangent(name), sign) for sign in (-1, 1))
+                lower, upper = (profiler.endpoint(name, tangent(name), sign) for sign in (-1, 1))
                 endpoints[name] = replace(estimate, lower=lower, upper=upper)
+        if profiler.unsettled:
+            names = ", ".join(profiler.unsettled)
+            remarks.warnings.append(f"the profile limits of {names} did not settle, and may be too narrow")
         if profiler.least < self.best.cost * (1 - 1e-4):
             remarks.warnings.append("profiling found a better fit than the search did; repeat it with more --starts")
         return parameters, endpoints

@@ -117,6 +117,15 @@ class Objective:
             predicted[chosen], slopes[chosen] = table[place], derivatives[place]
         return predicted, slopes
 
+    def usual_sizes(self, values: Array) -> Array:
+        """For each parameter, the change that would move a prediction by the largest measurement. NaN if unknown."""
+        try:
+            slopes = self.linearize(values)[1]
+        except ValueError:
+            return np.full(len(values), np.nan)
+        with np.errstate(all="ignore"):
+            return abs(self.points.value).max() / abs(slopes).max(0)
+
     def misfit(self, predicted: Array) -> Array:
         """Observed less predicted, on the scale that is fitted but not yet weighted."""
         return self.target - (np.log(np.maximum(predicted, _SMALLEST)) if self.weights == "log" else predicted)

@@ -30,6 +30,7 @@ class Profiler:
     def __init__(self, search: Search, best: Point, covariance: Covariance) -> None:
         self.search, self.best, self.covariance = search, best, covariance
         self.least = best.cost
+        self.unsettled: dict[str, None] = {}
 
     def parameter(self, index: int, sign: int) -> float | None:
         """A parameter's lower (-1) or upper (+1) limit. None if it has none."""
@@ -44,27 +45,25 @@ class Profiler:
         bound = float((space.upper if sign > 0 else space.lower)[index])
         return float(space.values(x)[index]) if is_reached else bound if math.isfinite(bound) else None
 
-    def endpoint(self, linearize: Callable[[Array], tuple[float, Array]], sign: int) -> float | None:
+    def endpoint(self, name: str, linearize: Callable[[Array], tuple[float, Array]], sign: int) -> float | None:
         """The limit of a positive quantity whose gradient is dear.
 
         Its logarithm is replaced by its tangent, which is renewed at each limit found until that stands still.
         """
-        x, found = self.best.x, []
-        value, gradient = linearize(x)
-        for _ in range(8):
-            found.append(value)
-            direction = gradient / value
-            if not np.isfinite(direction).all() or not direction.any():
-                break
-            x, is_reached = self._limit(partial(_along, direction), sign)
+        value, gradient = linearize(self.best.x)
+        found = [value]
+        while len(found) < 12 and np.isfinite(gradient).all() and gradient.any():
+            x, is_reached = self._limit(partial(_along, gradient / value), sign)
+            is_open = not is_reached and not self.search.space.on_bound(x)[abs(gradient / value) > 1e-3].all()
             value, gradient = linearize(x)
-            if not is_reached and not self.search.space.on_bound(x)[abs(direction) > 1e-3].all():
-                value = math.nan
-            if not value > 0:
+            if is_open or not value > 0:
                 return None if sign > 0 else 0.0
-            if sign * (value - found[-1]) <= 1e-4 * value:
+            found.append(value)
+            if sign * (value - found[-2]) <= 1e-4 * value:
                 break
-        return max(*found, value) if sign > 0 else min(*found, value)
+        if len(found) < 2 or abs(value - found[-2]) > 0.01 * value:
+            self.unsettled[name] = None
+        return max(found) if sign > 0 else min(found)
 
     def _limit(self, measure: Measure, sign: int) -> tuple[Array, bool]:
         """The coordinates at the limit and True, or the farthest that were tried and False.

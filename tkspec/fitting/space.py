@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from tkspec.codegen.runtime.arrays import Array
 
+# The factor by which a starting value may be off, and by which the knee lies below a parameter's usual size.
+DECADES = 1e3
 # Only a parameter that has run away gets this many e-folds above its knee.
 _FARTHEST = 80.0
 
@@ -35,6 +37,7 @@ class Space:
     lower: Array
     upper: Array
     knee: Array
+    ceiling: Array  # where the search stops: `upper`, or a rate too fast for the data to tell from an infinite one
     is_logarithmic: Array  # whether the knee lies far below the values that are expected
     likely: Array  # [low or high, parameter]: where starting values are drawn
     is_amplitude: Array  # whether an input is proportional to it
@@ -42,7 +45,7 @@ class Space:
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        low, high = np.arcsinh(self.lower / self.knee), np.arcsinh(self.upper / self.knee)
+        low, high = np.arcsinh(self.lower / self.knee), np.arcsinh(self.ceiling / self.knee)
         for budget in self.budgets:
             low[budget.members,], high[budget.members,] = 0, 1
         return low, high
@@ -51,7 +54,7 @@ class Space:
         """The parameters at coordinates `x[..., parameter]`. On a bound they equal it exactly."""
         low, high = self.bounds
         values = self.knee * np.sinh(np.clip(x, -_FARTHEST, _FARTHEST))
-        values = np.where(x <= low, self.lower, np.where(x >= high, self.upper, values))
+        values = np.where(x <= low, self.lower, np.where(x >= high, self.ceiling, values))
         for budget in self.budgets:
             left = budget.room
             for member, cost in zip(budget.members, budget.costs, strict=True):
@@ -80,9 +83,22 @@ class Space:
                 left, change = left * (1 - x[member]), change - taken
         return slopes
 
+    def resized(self, usual: Array) -> Space:
+        """With knees for amplitudes of at most these sizes: the data's unit may be far from that of the start."""
+        return replace(
+            self, knee=np.where(self.is_amplitude & (usual > 0), np.fmin(self.knee, usual / DECADES), self.knee)
+        )
+
     def on_bound(self, x: Array) -> Array:
         low, high = self.bounds
-        return np.minimum(x - low, high - x) < 1e-9
+        return (np.minimum(x - low, high - x) < 1e-9) & ~self.has_run_away(x)
+
+    def has_run_away(self, x: Array) -> Array:
+        return (self.bounds[1] - x < 1) & (self.ceiling < self.upper)
+
+    def stretch(self, x: Array) -> Array:
+        """The change in each coordinate that, to first order, adds the larger of its value and its usual size."""
+        return np.where(self.is_logarithmic, np.maximum(DECADES / np.cosh(x.clip(0, _FARTHEST)), 1), 1)
 
     def draw(self, count: int, random: np.random.Generator) -> Array:
         """The coordinates of a Latin hypercube over the likely values."""

@@ -73,7 +73,7 @@ def surface(
     if data is None and (map or deviation_column(weights)):
         raise TkspecError("--map, and weights from a column, need data", fix="Give a data file, or remove them.")
     table = as_table(_own_curve(loaded, times, series) if data is None else data)
-    observed = observe(loaded, table, map or {}, deviation_column(weights), remarks)
+    observed = observe(loaded, table, {"t": "time"} if data is None else map or {}, deviation_column(weights), remarks)
     hold, range = hold or {}, range or {}
     check_names(loaded, [*names, *hold], observed.settings)
     for name in [*(name for name in range if name not in names), *(name for name in hold if name in names)]:

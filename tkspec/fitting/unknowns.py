@@ -11,13 +11,13 @@ import sympy
 
 from tkspec.codegen.runtime.arrays import Array
 from tkspec.errors import Problems, TkspecError, suggest
-from tkspec.fitting.space import Budget, Space
+from tkspec.fitting.space import DECADES, Budget, Space
 from tkspec.spec import Model, roles
 from tkspec.system import System
 from tkspec.system.definitions import Unclaimed, needed
 from tkspec.system.parts import Points
 
-_DECADES = 1e3  # how far a starting value may be off, and how far the knee lies below it
+_BEYOND_SIGHT = 1e6
 
 
 def listed(names: str | Iterable[str]) -> list[str]:
@@ -74,17 +74,20 @@ def build_space(system: System, names: tuple[str, ...], times: Array, set_by_dat
     # A fraction, or whatever else starts near its upper bound, spans no decades.
     is_narrow = upper <= np.maximum(20 * size, (lower == 0) & (upper == 1))
     is_logarithmic = (lower >= 0) & ~is_narrow
-    likely = np.where(is_logarithmic, [size / _DECADES, size * _DECADES], [lower, upper])
+    likely = np.where(is_logarithmic, [size / DECADES, size * DECADES], [lower, upper])
     likely = np.where(np.isfinite(likely), likely, [-10 * size, 10 * size])
+    ceiling = upper.copy()
     for index, (low, high) in _time_scales(system.model, names, times):
         if is_logarithmic[index] and low < upper[index] and high > lower[index]:
             likely[:, index], size[index] = (low, high), 30 * low
+            ceiling[index] = min(upper[index], max(_BEYOND_SIGHT * high, start[index]))
     return Space(
         names=names,
         start=start,
         lower=lower,
         upper=upper,
-        knee=np.where(is_logarithmic, size / _DECADES, np.where(is_narrow & (upper > 0), upper, size)),
+        ceiling=ceiling,
+        knee=np.where(is_logarithmic, size / DECADES, np.where(is_narrow & (upper > 0), upper, size)),
         is_logarithmic=is_logarithmic,
         likely=likely,
         is_amplitude=np.isin(
