@@ -86,7 +86,7 @@ def analyze(
         return _time_integrated(system)
     with solver_errors(), np.errstate(all="ignore"):
         result, integral = _Analysis(system, end).assess(threshold, span)
-    counts = disintegrations(system, integral)
+    counts = disintegrations(system, integral, system.values)
     doses = absorbed_doses(system, counts, energy, masses or {})
     if system.model.decay is None:
         result.notes.append("There are no disintegrations, because the model has no decay.")

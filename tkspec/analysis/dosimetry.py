@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import sympy
 
 from tkspec.errors import Location, TkspecError, suggest
 from tkspec.spec import Model, evaluate
@@ -16,15 +17,15 @@ from tkspec.symbolic.balance import Array
 from tkspec.system import System
 
 
-def disintegrations(system: System, integral: Array) -> Array:
-    """From each state's time integral. No difference of amounts is taken, so a tiny decay constant loses nothing."""
-    decay = system.model.decay
-    if decay is None:
-        return np.full(len(integral), np.nan)
-    constants = np.array([system.number(state.decay) for state in system.states])
-    per_unit = float(system.model.time_unit.seconds) if decay.activity else constants
-    counts = np.where(constants > 0, integral, 0.0) * per_unit
-    return np.where([state.derivative is None for state in system.states], counts, np.nan)
+def disintegrations(system: System, integral: Array, values: Mapping[sympy.Symbol, Any]) -> Array:
+    """From each state's time integral. No difference is taken, so a tiny decay constant loses nothing."""
+    decay, counts = system.model.decay, np.full(integral.shape, np.nan)
+    for index, state in enumerate(system.states):
+        if decay and state.derivative is None:
+            constant = evaluate(state.decay, values)
+            per_unit = float(system.model.time_unit.seconds) if decay.activity else constant
+            counts[index] = np.where(constant > 0, integral[index], 0.0) * per_unit
+    return counts
 
 
 def absorbed_doses(system: System, counts: Array, energy: str | None, masses: Mapping[str, str]) -> dict[str, float]:

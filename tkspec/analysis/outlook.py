@@ -59,15 +59,19 @@ class Outlook:
         """For each exposure: the steady state at a level of 1."""
         return {name: self.proportional(self.response(inflow)) for name, inflow in unit_uptakes(self.system).items()}
 
+    @cached_property
+    def traps(self) -> Array:
+        """The states that fill for ever under an inflow to all."""
+        return np.isinf(self.balance.solve(np.ones((self.balance.count, 1, 1)))[:, 0])
+
     # The rest is for one parameter set.
 
     def number(self, expression: Any) -> float:
         return float(evaluate(expression, self.balance.values))
 
-    @cached_property
+    @property
     def is_trap(self) -> Array:
-        """The states from which material never finally leaves."""
-        return np.isinf(self.balance.residence[..., 0].diagonal())
+        return self.traps[:, 0]
 
     @cached_property
     def fading_rates(self) -> list[float]:

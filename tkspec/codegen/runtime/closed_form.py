@@ -32,7 +32,7 @@ class ClosedForm:
         self.table = stack([*self.rates, *(term[3] for term in self.terms)])
         self.sets, self.dtype = self.table.shape[1], self.table.dtype
         self.fastest = self.table[: len(self.rates)].real.max()
-        if abs(self.table).max() > 1e155:  # the E that such a factor multiplies may have underflowed
+        if self.table.real.max() > 1e155:  # the E that such a factor multiplies may have underflowed
             raise ValueError("a product of rates is too large for the closed form; use the method 'expm'")
 
     def sets_per_block(self, times: int) -> int:
@@ -54,7 +54,8 @@ class ClosedForm:
             for chosen, weight in found.items():
                 # A time integral is one more convolution, with the rate 0.
                 term = weight * convolution((0, *chosen) if integral else chosen)
-                total = term if total is None else total + term
+                fits = total is not None and total.shape == term.shape and total.dtype == term.dtype
+                total = term if total is None else np.add(total, term, out=term if fits else None)
             row[:] = 0.0 if total is None else total
 
 

@@ -9,14 +9,14 @@ import numpy as np
 from tkspec.codegen.runtime.arrays import Array
 from tkspec.codegen.runtime.closed_form import ClosedForm
 from tkspec.codegen.runtime.convolution import series_reach
-from tkspec.codegen.runtime.machine import exponential, inlined, kernel, run_kernel
+from tkspec.codegen.runtime.machine import exponential, kernel, run_kernel
 
 LANES = 128
 
 
 class CompiledClosedForm(ClosedForm):
     def sets_per_block(self, times: int) -> int:
-        return 524288 // times
+        return 196608 // times
 
     def times_per_block(self, sets: int) -> int:
         return max(1, 1048576 // sets)
@@ -56,31 +56,34 @@ def sum_terms(terms: Array, keys: Array, reach: Array, table: Array, start: Arra
     sets, times, rows = out.shape
     across = min(sets, LANES)
     down, longest = LANES // across, keys.shape[1] - 1
-    rates = np.zeros((len(keys), longest, LANES))
-    factors, weights = np.zeros((len(terms), LANES)), np.zeros((len(terms), LANES))
-    t, totals, levels = np.zeros(LANES), np.zeros((rows, LANES)), np.zeros((longest, LANES))
-    scratch = np.zeros((longest + 2, LANES))
+    rates, factors, weights = (
+        np.empty((len(keys), longest, LANES)),
+        np.empty((len(terms), LANES)),
+        np.empty((len(terms), LANES)),
+    )
+    totals, levels, scratch = np.empty((rows, LANES)), np.empty((longest, LANES)), np.empty((longest + 3, LANES))
+    t = scratch[-3]
     for first_set in range(0, sets, across):
         wide = min(across, sets - first_set)
         for key in range(len(keys)):
             for place in range(keys[key, 0]):
-                _spread(table, keys[key, 1 + place], 0, first_set, wide, down, rates[key, place])
+                _spread(table, keys[key, 1 + place], np.int64(0), first_set, wide, down, rates[key, place])
                 for lower in range(place, 0, -1):  # an insertion sort in every lane
                     a, b = rates[key, lower - 1], rates[key, lower]
-                    for lane in range(LANES):
+                    for lane in range(wide * down):
                         a[lane], b[lane] = min(a[lane], b[lane]), max(a[lane], b[lane])
         for term in range(len(terms)):
-            _spread(table, terms[term, 3], 0, first_set, wide, down, factors[term])
+            _spread(table, terms[term, 3], np.int64(0), first_set, wide, down, factors[term])
         for first in range(0, times, down):
             deep = min(down, times - first)
             lanes = wide * deep
-            _spread(elapsed, first, 1, first_set, wide, deep, t)
+            _spread(elapsed, first, np.int64(1), first_set, wide, deep, t)
             if first == 0 or start.shape[1] > 1:
                 for term in range(len(terms)):
                     _spread(start[terms[term, 2]], first, int(start.shape[1] > 1), first_set, wide, deep, weights[term])
                     for lane in range(lanes):
                         weights[term, lane] *= factors[term, lane]
-            totals[:] = 0
+            totals.fill(0.0)
             for term in range(len(terms)):
                 key = terms[term, 0]
                 if term == 0 or key != terms[term - 1, 0]:
@@ -96,7 +99,7 @@ def sum_terms(terms: Array, keys: Array, reach: Array, table: Array, start: Arra
                         ]
 
 
-@inlined
+@kernel
 def _spread(source: Array, row: int, stride: int, first: int, wide: int, deep: int, lanes: Array) -> None:
     """Lay `deep` rows of `wide` sets side by side."""
     for step in range(deep):
@@ -110,11 +113,11 @@ def _spread(source: Array, row: int, stride: int, first: int, wide: int, deep: i
                 lanes[offset + np.uintp(column)] = source[at, np.uintp(first + column)]
 
 
-@inlined
+@kernel
 def _convolve(rates: Array, order: int, t: Array, lanes: int, reach: Array, levels: Array, scratch: Array) -> None:
     """E of the ascending `rates` into `levels[0]`. Row i of `levels` holds E of ever more rates from i on."""
-    if order > 2 and _near(rates, 0, order - 1, t, lanes, reach[order, 0]) == lanes:
-        _series(rates, 0, order, t, lanes, reach, levels, scratch)
+    if order > 2 and _near(rates, np.int64(0), order - 1, t, lanes, reach[order, 0]) == lanes:
+        _series(rates, np.int64(0), order, t, lanes, reach, levels, scratch)
         return
     for i in range(max(1, order - 1)):
         moving = 0
@@ -136,7 +139,7 @@ def _convolve(rates: Array, order: int, t: Array, lanes: int, reach: Array, leve
                 _series(rates, i, count, t, lanes, reach, levels, scratch)
 
 
-@inlined
+@kernel
 def _near(rates: Array, first: int, last: int, t: Array, lanes: int, reach: float) -> int:
     count = 0
     for lane in range(lanes):
@@ -150,11 +153,12 @@ def _series(
 ) -> None:
     """The series of `Convolutions`, for the lanes within its reach. Row i of `scratch` is the term of i + 1 rates."""
     degree, fastest, total, scale = order - 1, rates[first + order - 1], scratch[-1], scratch[-2]
-    scratch[:degree] = 1.0
-    total[:] = 1.0
+    total.fill(1.0)
+    for i in range(degree):
+        scratch[i].fill(1.0)
     for j in range(1, int(reach[order, 1])):
         shrink = 1 / (degree + j)
-        scale[:] = 0.0
+        scale.fill(0.0)
         for i in range(degree):
             term, rate = scratch[i], rates[first + i]
             for lane in range(lanes):

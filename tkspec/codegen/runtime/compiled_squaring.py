@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tkspec.codegen.runtime.arrays import Array
-from tkspec.codegen.runtime.machine import WIDTH, add_scaled, inlined, kernel, load, run_kernel, store, zeros
+from tkspec.codegen.runtime.machine import WIDTH, add_scaled, kernel, load, run_kernel, store, zeros
 from tkspec.codegen.runtime.squaring import Ladder
 
 # Past this size a matrix leaves the processor's cache, and numpy's BLAS is the faster.
@@ -30,84 +30,86 @@ class CompiledLadder(Ladder):
         place, blocks = order.argsort(), self.blocks[order]
         shape = np.array([place, blocks.searchsorted(blocks), blocks.searchsorted(blocks, "right")])
         pairs = place[np.array([self.starts, self.targets])]
-        rates = self.links, self.loss[:, order], self.leak[:, order]
-        return run_kernel(climb, shape, pairs, *rates, start, elapsed, out=out.T)
+        rates = (part * self.step for part in (self.shift, self.links, self.loss[:, order], self.leak[:, order]))
+        return run_kernel(climb, shape, pairs, *rates, self.gains()[:, order], start, elapsed / self.step, out=out.T)
 
 
 @kernel
 def climb(
-    shape: Array, pairs: Array, links: Array, loss: Array, leak: Array, start: Array, elapsed: Array, out: Array
+    shape: Array,
+    pairs: Array,
+    shift: Array,
+    links: Array,
+    loss: Array,
+    leak: Array,
+    gains: Array,
+    start: Array,
+    elapsed: Array,
+    out: Array,
 ) -> None:
-    """Fill `out[set, time, state]`. The rows of `shape` are each state's place, and its block's first and end.
+    """Fill `out[set, time, state]`, where the step is the unit of time.
 
+    The rows of `shape` are each state's place, and the first and the end of each place's block.
     Each rung is applied as soon as it is made, so only two are ever kept.
     """
     size, times = shape.shape[1], out.shape[1]
     place, begin, end = shape[0], shape[1], shape[2]
     width = -(-size // WIDTH) * WIDTH
     rung, spare, term = _aligned(size, width), _aligned(size, width), _aligned(size, width)
-    vectors, moved = _aligned(times, width), _aligned(max(times, size), width)
-    escaped, steps, fraction, rows = (
-        np.zeros(size),
-        np.zeros(times),
-        np.zeros(times),
-        np.zeros(max(times, size), np.int64),
-    )
-    everything = np.arange(max(times, size))
-    # Only the states up to the end of a column's block can reach it.
-    reach = np.array([end[min(column + WIDTH, size) - 1] for column in range(0, width, WIDTH)])
+    vectors, moved = _aligned(times, width), _aligned(times, width)
+    escaped, steps, fraction = np.empty(size), np.empty(times), np.empty(times)
+    rows, everything = np.empty(times, np.int64), np.empty(size, np.int64)
+    for i in range(size):
+        everything[i] = i
     for one in range(len(out)):
-        own = min(one, len(loss) - 1)
-        shift = max(loss[own].max(), 0.0)
-        step = 2.0 ** -(np.floor(np.log2(max(shift - min(leak[own].min(), 0.0), 1e-12))) + 2)
-        diagonal, weights = (shift - loss[own]) * step, links[own] * step
-        terms = _first_rung(pairs, begin, diagonal, weights, leak[own] * step, shift * step, rung, term, spare, escaped)
+        own, span = min(one, len(loss) - 1), 1.0
+        terms = _first_rung(pairs, begin, shift[own, 0], links[own], loss[own], leak[own], rung, term, spare, escaped)
         for time in range(times):
-            scaled = elapsed[time, min(one, elapsed.shape[1] - 1)] / step
-            steps[time] = np.floor(scaled)
-            fraction[time] = scaled - steps[time]
+            steps[time] = np.floor(elapsed[time, min(one, elapsed.shape[1] - 1)])
+            fraction[time] = elapsed[time, min(one, elapsed.shape[1] - 1)] - steps[time]
         origin = start[:, :, min(one, start.shape[2] - 1)]
-        _within_step(place, pairs, diagonal, weights, shift * step, terms, origin, fraction, vectors)
-        gains = np.array([leak[own, begin[i] : end[i]].min() < 0 for i in range(size)])
+        _within_step(place, pairs, shift[own, 0], links[own], loss[own], terms, origin, fraction, vectors)
         while True:
-            _rescale(rung, escaped, begin, end, gains, loss[own], step)
-            count, remaining = 0, 0.0
+            _rescale(rung, escaped, begin, end, gains[own], loss[own], span)
+            count = remaining = 0
             for time in range(times):
                 half = np.floor(steps[time] / 2)
                 rows[count] = time
                 count += steps[time] > 2 * half
-                steps[time], remaining = half, remaining + half
-            _multiply(vectors, rows, count, rung, reach, moved)
+                remaining += half > 0
+                steps[time] = half
+            _multiply(vectors, rows, count, rung, end, moved)
             for index in range(count):
                 for column in range(0, width, WIDTH):
                     store(vectors, rows[index], column, load(moved, index, column))
-            if remaining == 0:
+            if not remaining:
                 break
-            _multiply(rung, everything, size, rung, reach, spare)
-            rung, spare, step = spare, rung, 2 * step
+            _multiply(rung, everything, size, rung, end, spare)
+            rung, spare, span = spare, rung, 2 * span
         for time in range(times):
             for state in range(out.shape[2]):
                 out[one, time, state] = vectors[time, np.uintp(place[state])]
 
 
-@inlined
+@kernel
 def _aligned(rows: int, width: int) -> Array:
     """Zeros whose rows each begin a cache line."""
-    memory = np.zeros(rows * width + WIDTH)
+    memory = np.empty(rows * width + WIDTH)
+    memory.fill(0.0)
     skip = int(-np.int64(memory.ctypes.data) % 64) // 8
     return memory[skip : skip + rows * width].reshape(rows, width)
 
 
 @kernel
-def _multiply(left: Array, rows: Array, count: int, right: Array, reach: Array, out: Array) -> None:
+def _multiply(left: Array, rows: Array, count: int, right: Array, end: Array, out: Array) -> None:
     """out[i] = left[rows[i]] @ right, four rows and eight columns at a time."""
     for i in range(0, count, 4):
         j, k, m = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
         a, b, c, d = np.uintp(rows[i]), np.uintp(rows[j]), np.uintp(rows[k]), np.uintp(rows[m])
-        for panel in range(len(reach)):
-            column = panel * WIDTH
+        for column in range(0, right.shape[1], WIDTH):
             p = q = r = s = zeros()
-            for inner in range(reach[panel]):
+            # Only the states up to the end of a column's block can reach it.
+            for inner in range(end[min(column + WIDTH, len(end)) - 1]):
                 row = load(right, inner, column)
                 p, q = add_scaled(p, left[a, inner], row), add_scaled(q, left[b, inner], row)
                 r, s = add_scaled(r, left[c, inner], row), add_scaled(s, left[d, inner], row)
@@ -121,10 +123,10 @@ def _multiply(left: Array, rows: Array, count: int, right: Array, reach: Array, 
 def _first_rung(
     pairs: Array,
     begin: Array,
-    diagonal: Array,
-    weights: Array,
-    leak: Array,
     shift: float,
+    links: Array,
+    loss: Array,
+    leak: Array,
     rung: Array,
     term: Array,
     following: Array,
@@ -132,19 +134,19 @@ def _first_rung(
 ) -> int:
     """The Taylor series of `Ladder`, with one product for each link and none for zeros. Gives its length."""
     size, width = rung.shape
-    term[:], escaped[:] = 0.0, 0.0
+    leaked, onward, absorbing = np.empty(size), np.empty(size), np.exp(-shift)
     for i in range(size):
-        term[i, i] = 1.0
-    rung[:] = term
-    leaked, onward, absorbing = np.zeros(size), np.zeros(size), 1.0
+        escaped[i] = leaked[i] = 0.0
+        for j in range(width):
+            rung[i, j] = term[i, j] = absorbing * (i == j)
     for order in range(1, min(size, 150) + 18):
         shrink = 1 / order
         for i in range(size):
-            onward[i] = (diagonal[i] * leaked[i] + leak[i] * absorbing) * shrink
+            onward[i] = ((shift - loss[i]) * leaked[i] + leak[i] * absorbing) * shrink
             for column in range(0, width, WIDTH):
-                store(following, i, column, add_scaled(zeros(), diagonal[i] * shrink, load(term, i, column)))
-        for link in range(len(weights)):
-            i, j, weight = pairs[0, link], pairs[1, link], weights[link] * shrink
+                store(following, i, column, add_scaled(zeros(), (shift - loss[i]) * shrink, load(term, i, column)))
+        for link in range(len(links)):
+            i, j, weight = pairs[0, link], pairs[1, link], links[link] * shrink
             if begin[i] == begin[j]:
                 onward[i] += weight * leaked[j]
             for column in range(begin[j] // WIDTH * WIDTH, width, WIDTH):
@@ -154,14 +156,12 @@ def _first_rung(
         for i in range(size):
             escaped[i] += leaked[i]
             unsettled += abs(leaked[i]) > 2e-17 * abs(escaped[i])
-        added, total = term.reshape(-1), rung.reshape(-1)
-        for entry in range(len(total)):
-            total[entry] += added[entry]
-            unsettled += added[entry] > 2e-17 * total[entry]
+            for column in range(0, width, WIDTH):
+                store(rung, i, column, add_scaled(load(rung, i, column), 1.0, load(term, i, column)))
+            for j in range(size if order >= 15 and not unsettled else 0):
+                unsettled += term[i, j] > 2e-17 * rung[i, j]
         if order >= 15 and not unsettled:
             break
-    rung *= np.exp(-shift)
-    escaped *= np.exp(-shift)
     return order
 
 
@@ -169,9 +169,9 @@ def _first_rung(
 def _within_step(
     place: Array,
     pairs: Array,
-    diagonal: Array,
-    weights: Array,
     shift: float,
+    links: Array,
+    loss: Array,
     terms: int,
     origin: Array,
     fraction: Array,
@@ -182,15 +182,14 @@ def _within_step(
     powers = _aligned(terms + 1, width)
     for time in range(times):
         if time < origin.shape[1]:
-            powers[0] = 0.0
             for state in range(len(origin)):
                 powers[0, place[state]] = origin[state, time]
             for order in range(1, terms + 1):
                 shrink = 1 / order
-                for i in range(len(diagonal)):
-                    powers[order, i] = powers[order - 1, i] * diagonal[i] * shrink
-                for link in range(len(weights)):
-                    powers[order, pairs[1, link]] += powers[order - 1, pairs[0, link]] * weights[link] * shrink
+                for i in range(len(loss)):
+                    powers[order, i] = powers[order - 1, i] * (shift - loss[i]) * shrink
+                for link in range(len(links)):
+                    powers[order, pairs[1, link]] += powers[order - 1, pairs[0, link]] * links[link] * shrink
         part, damping = fraction[time], np.exp(-shift * fraction[time])
         for column in range(0, width, WIDTH):
             total = zeros()
@@ -200,10 +199,12 @@ def _within_step(
 
 
 @kernel
-def _rescale(rung: Array, escaped: Array, begin: Array, end: Array, gains: Array, loss: Array, step: float) -> None:
+def _rescale(rung: Array, escaped: Array, begin: Array, end: Array, gains: Array, loss: Array, span: float) -> None:
     """As `Ladder._add_rung`: make each row's block and `escaped` sum to 1, and carry `escaped` up one rung."""
     size, width = rung.shape
-    before = escaped.copy()
+    before = np.empty(size)
+    for i in range(size):
+        before[i] = escaped[i]
     for i in range(size):
         staying = later = 0.0
         for j in range(np.uintp(begin[i]), np.uintp(end[i])):
@@ -215,4 +216,4 @@ def _rescale(rung: Array, escaped: Array, begin: Array, end: Array, gains: Array
             for column in range(begin[i] // WIDTH * WIDTH, width, WIDTH):
                 store(rung, i, column, add_scaled(zeros(), scale, load(rung, i, column)))
         elif end[i] - begin[i] == 1:
-            rung[i, i] = np.exp(-loss[i] * step)
+            rung[i, i] = np.exp(-loss[i] * span)

@@ -33,7 +33,7 @@ class Convolutions:
         self.rates, self.t = list(rates), t
         self.known: dict[tuple[int, ...], Value] = {(0,): 1.0}
         self.rank = [getattr(rate.real, "flat", [rate.real])[0] for rate in rates]
-        self.is_real = not any(np.iscomplexobj(value) for value in (t, *rates))
+        self.is_real = np.result_type(t, *rates).kind != "c"
 
     def __call__(self, chosen: tuple[int, ...]) -> Value:
         key = tuple(sorted(chosen, key=self.rank.__getitem__))
@@ -55,19 +55,25 @@ class Convolutions:
     def _evaluate(self, key: tuple[int, ...]) -> Array:
         t, slowest = self.t, self.rates[key[0]]
         if len(key) == 1:
-            return np.exp(-slowest * t)
+            exponent = -slowest * t
+            return np.exp(exponent, out=exponent)
         spread = self.rates[key[-1]] - slowest
         if len(key) == 2 and self.is_real:
             closing = -np.maximum(spread, 1e-150)
-            rise = np.expm1(closing * t) * (1 / closing)
-            return rise * self._ascending(key[:1]) if key[0] else rise
+            rise = closing * t
+            np.expm1(rise, out=rise)
+            rise *= 1 / closing
+            if key[0]:
+                rise *= self._ascending(key[:1])
+            return rise
         reach, terms = series_reach(len(key))
         # Judged first by the time alone, which is far cheaper than by every time and set.
-        rows = (np.min(spread.real) * t.real.min(1) <= reach).nonzero()[0]
+        rows = (np.asarray(spread.real).min() * t.real.min(1) <= reach).nonzero()[0]
         near = spread.real * t.real[rows] <= reach
         if len(rows) == len(t) and near.all():
             return self._series(key, t, terms)
-        value = (self._ascending(key[:-1]) - self._ascending(key[1:])) * (1 / np.asarray(spread))
+        value = self._ascending(key[:-1]) - self._ascending(key[1:])
+        value *= 1 / np.asarray(spread)
         if len(rows):
             value[rows] = np.where(near, self._series(key, t[rows], terms), value[rows])
         return value

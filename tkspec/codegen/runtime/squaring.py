@@ -58,6 +58,12 @@ class Ladder:
             raise ValueError("the fastest rate times the longest time passes the limit of 1e60")
         self._apply(start, elapsed, out, max(1, math.frexp(longest)[1]))
 
+    def gains(self) -> Array:
+        """For each set and state: whether more may arrive within its block than leaves."""
+        if not self.any_gain:
+            return np.zeros(self.leak.shape, bool)
+        return (self.leak.real < 0) @ (self.blocks[:, None] == self.blocks)
+
     def _with_integrals(self) -> Ladder:
         """Each integral is one more state, so no matrix is inverted."""
         if self.integrator is None:
@@ -147,7 +153,7 @@ class Ladder:
         sums = (rung * self.same_block) @ self.carried
         scale = 1 / (sums[..., 1] + escaped)
         if self.any_gain:
-            gains = (self.leak.real < 0) @ self.same_block > 0
+            gains = self.gains()
             scale[gains], escaped[gains], sums[gains] = 1, 0, 0
             alone = (self.same_block.sum(0) == 1).nonzero()[0]  # such as a growing source: known exactly
             rung[:, alone, alone] = np.exp(-self.loss[:, alone] * self.step * 2.0 ** len(self.rungs))

@@ -1,0 +1,69 @@
+"""The command `sample`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from tkspec.cli import console, options
+from tkspec.errors import TkspecError
+
+
+def _numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise TkspecError(f"{option} takes numbers, not '{text}'", fix="Write them like 1000 or 2.5.") from None
+
+
+@click.command()
+@options.model
+@click.option("-n", "count", default="10000", show_default=True, metavar="N", help="The number of individuals.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@options.times
+@click.option("--design", type=click.Choice(["random", "lhs", "sobol"]), default="random", help="How to draw.")
+@click.option("--percentiles", default="5,25,50,75,95", show_default=True)
+@click.option("--threshold", type=float, help="Give the chance of passing this value.")
+@click.option("--sobol", is_flag=True, help="Add Sobol sensitivity indices.")
+@click.option(
+    "--target", type=click.Choice(["auto", "numpy", "numba"]), default="auto", help="auto: numba where it pays."
+)
+@options.scheduler
+@options.as_json
+@click.option("-o", "--output", metavar="FILE", help="Write the result to this file; the bands, if it ends in .csv.")
+@options.plot
+def sample(
+    model: str,
+    settings: tuple[str, ...],
+    count: str,
+    percentiles: str,
+    scheduler: str | None,
+    as_json: bool,
+    output: str | None,
+    plot: str | None,
+    **how: Any,
+) -> None:
+    """Run Monte Carlo over the parameters' distributions."""
+    from tkspec.analysis import clusters, sampling
+    from tkspec.reporting import populations, records, text
+
+    loaded = options.load_model(model, settings)
+    console.protect(output, loaded.path)
+    console.tell("warning", loaded.warnings)
+    n, *more = _numbers("-n", count)
+    if more or not n.is_integer():
+        raise TkspecError(f"-n takes one whole number, not '{count}'", fix="Write it like 10000 or 1e6.")
+    levels = _numbers("--percentiles", percentiles)
+    with clusters.connected(scheduler) as executor, console.progress_bar("sampling") as progress:
+        result = sampling.sample(loaded, int(n), percentiles=levels, executor=executor, progress=progress, **how)
+    if plot:
+        from tkspec.reporting import bands, figures
+
+        figures.save(bands.population_figure(result), plot)
+    if as_json:
+        console.emit(records.as_json(result), output)
+    elif output and output.lower().endswith(".csv"):
+        console.emit(populations.population_csv(result), output)
+    else:
+        console.emit(text.as_text(populations.population_blocks(result)), output)
