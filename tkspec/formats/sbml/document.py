@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections import defaultdict
+from dataclasses import dataclass
 from typing import Any
 from xml.parsers import expat
 
@@ -17,14 +17,21 @@ from tkspec.files import read_bytes
 from tkspec.spec.document import NUMBER
 
 FILE_BYTES = limits.DATA_FILE_BYTES
-ELEMENTS = 250_000
+TOTALS = {"XML elements": 150_000, "XML attributes": 400_000, "parameters, species and reactions": 20_000}
 DEPTH = 200
-OPERANDS = 2_500  # libsbml nests a sum as deeply as it is long
+OPERANDS = 2_500  # on any path into a formula: libsbml nests a sum as deeply as it is long, and then recurses
+ATTRIBUTES = 100  # of one element
 
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")
 _ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']((?!utf)[\w.-]+)""", re.IGNORECASE)
+_CORES = {
+    ("2", "1"): "http://www.sbml.org/sbml/level2",
+    **{("2", version): f"http://www.sbml.org/sbml/level2/version{version}" for version in "2345"},
+    **{("3", version): f"http://www.sbml.org/sbml/level3/version{version}/core" for version in "12"},
+}
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
 _DESCRIPTIVE_PACKAGES = {"layout", "render", "groups"}
+_QUANTITIES = {"compartment", "parameter", "localParameter", "species", "reaction"}
 _FREE_FORM = {"annotation", "annotation-xml", "notes", "message"}
 # libsbml's faults in metadata (metaid, SBO terms, annotations, notes), which no result depends on.
 _HARMLESS = {10307, 10308, 10309, *range(10401, 10500), *range(10701, 10900)}
@@ -95,20 +102,31 @@ class Document:
         problems.raise_if_any()
 
 
+@dataclass
+class _Open:
+    """An element that has not yet ended."""
+
+    tag: str
+    is_free_form: bool
+    children: int = 0
+    below: int = 0  # the most operands on a path through one of its children
+
+
 class _Screening:
     """One pass over the XML before libsbml sees it, for what would make libsbml crash, hang or misread."""
 
     def __init__(self, document: Document) -> None:
         self.document = document
         self.parser = expat.ParserCreate(namespace_separator=" ")
-        self.open: list[str] = []
-        self.children: dict[int, int] = defaultdict(int)  # of the open element at each depth
-        self.elements = 0
+        self.open = [_Open("", False)]
+        self.totals = [0] * len(TOTALS)
+        self.cores: set[str | None] = set()
         self.number: list[str] = []
         self.is_whole = False
 
     def read(self, text: str) -> None:
         self.parser.StartDoctypeDeclHandler = self.doctype
+        self.parser.StartNamespaceDeclHandler = self.namespace
         self.parser.StartElementHandler = self.start
         self.parser.EndElementHandler = self.end
         self.parser.CharacterDataHandler = self.characters
@@ -121,36 +139,49 @@ class _Screening:
     def refusal(self, cause: str, fix: str) -> TkspecError:
         return TkspecError(cause, self.document.line(self.parser.CurrentLineNumber), fix)
 
+    def namespace(self, prefix: str | None, space: str | None) -> None:
+        if space in _CORES.values() or space == "http://www.sbml.org/sbml/level1":
+            self.cores.add(space)
+
     def doctype(self, *_: object) -> None:
         raise self.refusal("the file has a DOCTYPE, which SBML has no use for", "Remove it, and any entities.")
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
         space, _, tag = name.rpartition(" ")
-        if not self.open:
-            self.root(tag, attributes)
-        self.elements += 1
-        self.children[len(self.open)] += 1
-        is_formula = self.open[-1:] in (["apply"], ["piecewise"], ["lambda"])
-        if self.elements > ELEMENTS:
-            raise self.refusal(f"the file has more than the limit of {ELEMENTS:,} XML elements", "Split the model.")
-        if len(self.open) >= DEPTH:
+        parent = self.open[-1]
+        if len(attributes) > ATTRIBUTES:
+            raise self.refusal(f"an element has more than the limit of {ATTRIBUTES} attributes", _MEND)
+        if not parent.tag:
+            self.root(space, tag, attributes)
+        parent.children += 1
+        added = (1, len(attributes), tag in _QUANTITIES)
+        for place, (what, limit) in enumerate(TOTALS.items()):
+            self.totals[place] += added[place]
+            if self.totals[place] > limit:
+                raise self.refusal(f"the file has more than the limit of {limit:,} {what}", "Split the model.")
+        if len(self.open) > DEPTH:
             raise self.refusal(f"the XML is nested deeper than the limit of {DEPTH} levels", "Name a formula's parts.")
-        if is_formula and self.children[len(self.open)] > OPERANDS + 1:
-            raise self.refusal(f"an operator has more than the limit of {OPERANDS:,} operands", "Name its parts.")
-        if _FREE_FORM.isdisjoint(self.open):
+        if not parent.is_free_form:
             self.package(space)
         if tag == "cn":
             self.number, self.is_whole = [], attributes.get("type") in ("integer", "rational")
         elif tag == "sep":
             self.number.append(" ")
-        self.open.append(tag)
-        self.children[len(self.open)] = 0
+        self.open.append(_Open(tag, parent.is_free_form or tag in _FREE_FORM))
 
-    def root(self, tag: str, attributes: dict[str, str]) -> None:
+    def root(self, space: str, tag: str, attributes: dict[str, str]) -> None:
         if tag != "sbml":
             raise self.refusal(f"this is not SBML: it begins with <{tag[:40]}>", "Check that it is the right file.")
-        if attributes.get("level", "").strip() == "1":
-            raise self.refusal("SBML Level 1 cannot be imported", "Convert the file to Level 2 or 3.")
+        level, version = (attributes.get(key, "").strip() for key in ("level", "version"))
+        if (level, version) not in _CORES:
+            raise self.refusal(
+                f"SBML Level {level[:9] or '?'} Version {version[:9] or '?'} cannot be imported",
+                "Convert the file to Level 2 (Version 1 to 5) or Level 3 (Version 1 or 2).",
+            )
+        # libsbml ends the whole process if the namespaces and the level disagree.
+        core = _CORES[level, version]
+        if space != core or self.cores != {core}:
+            raise self.refusal("the file's namespace does not match its level and version", f'Write xmlns="{core}".')
         for name, value in attributes.items():
             if name.endswith(" required") and value.strip() in ("true", "1"):
                 self.package(name.removesuffix(" required"))
@@ -164,15 +195,22 @@ class _Screening:
             )
 
     def characters(self, text: str) -> None:
-        if self.open[-1] == "cn":
+        if self.open[-1].tag == "cn":
             self.number.append(text)
 
     def end(self, name: str) -> None:
-        if self.open.pop() != "cn" or not _FREE_FORM.isdisjoint(self.open):
-            return
+        ended = self.open.pop()
+        operands = ended.below + (ended.children - 1 if ended.tag in ("apply", "piecewise", "lambda") else 0)
+        self.open[-1].below = max(self.open[-1].below, operands)
+        if operands > OPERANDS:
+            raise self.refusal(f"a formula has more than the limit of {OPERANDS:,} operands", "Name its parts.")
+        if ended.tag == "cn" and not ended.is_free_form:
+            self.check_number(has_two_parts=ended.children > 0)
+
+    def check_number(self, has_two_parts: bool) -> None:
         # libsbml stops reading a number at the first character that does not fit, and so takes 0,5 for 0.
         text, form = "".join(self.number).strip(), "[0-9]+" if self.is_whole else NUMBER
-        parts = rf"[-+]?{form}" + (r"\s+[-+]?[0-9]+" if self.children[len(self.open) + 1] else "")
+        parts = rf"[-+]?{form}" + (r"\s+[-+]?[0-9]+" if has_two_parts else "")
         if len(text) > 800 or not re.fullmatch(parts, text):
             kind = "a whole number" if self.is_whole else "a number"
             raise self.refusal(f"'{text[:40]}' is not {kind}", "Write it like 2, 0.5 or 1e-3, under the right type.")

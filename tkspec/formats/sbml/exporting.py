@@ -102,7 +102,8 @@ class _Export:
         """The amounts are plain numbers, so a constraint tells whoever changes a parameter that they depend on."""
         system = self.system
         inputs = [*(flow.flux for flow in system.outflows), *(state.decay for state in system.states)]
-        inputs += [factor for each in (*system.outflows, *system.doses) for _, factor in each.arrivals]
+        inputs += [factor for flow in system.outflows for _, factor in flow.arrivals]
+        inputs += [fraction for dose in system.doses for _, fraction in dose.arrivals]
         inputs += [link.rate for link in system.ingrowth]
         inputs += [part for dose in system.doses for part in (dose.amount, dose.at, dose.over, dose.every)]
         used = needed(inputs, system.definitions)

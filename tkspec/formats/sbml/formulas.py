@@ -16,11 +16,11 @@ from tkspec.spec import evaluate
 from tkspec.spec.expressions import parse_expression
 
 # For the whole file, with its functions written out.
-OPERATIONS = 300_000
+OPERATIONS = 100_000
 CHARACTERS = 1_000_000
 
 _AVOGADRO = 6.02214179e23  # the value that SBML Level 3 fixes
-_TANH = "((1 if {0} > 0 else -1) * (1 - exp(-2 * abs({0}))) / (1 + exp(-2 * abs({0}))))"
+_TANH = "(1 - 2 / (exp(2 * min({0}, 20)) + 1))"  # it is 1 from 20 on, and exp must not overflow
 _ARCSINH = "((1 if {0} > 0 else -1) * log(abs({0}) + sqrt({0}^2 + 1)))"
 _QUOTIENT = "((1 if {0} / {1} > 0 else -1) * floor(abs({0} / {1})))"
 # By MathML's names. The arguments come bracketed.
@@ -132,6 +132,7 @@ class Formulas:
             result = Text(self.rate_of(arguments[0].text), ATOM)
         else:
             result = self._apply(_OPERATORS.get(kind) or node.getName() or "?", arguments)
+        self.operations += len(result.text) // 200  # long parts that wait for their operator fill the memory
         if len(result.text) > limits.EXPRESSION_CHARACTERS:
             raise self._too_much(f"{limits.EXPRESSION_CHARACTERS:,} characters for one formula")
         return result
@@ -228,8 +229,8 @@ def _operands(node: Any) -> list[Any]:
     pending = [node.getChild(place) for place in reversed(range(node.getNumChildren()))]
     while pending:
         child = pending.pop()
-        if kind in (libsbml.AST_PLUS, libsbml.AST_TIMES) and child.getType() == kind:
-            pending += [child.getChild(place) for place in reversed(range(child.getNumChildren()))]
+        if kind in (libsbml.AST_PLUS, libsbml.AST_TIMES) and child.getType() == kind and child.getNumChildren() == 2:
+            pending += [child.getChild(1), child.getChild(0)]
         else:
             found.append(child)
     return found

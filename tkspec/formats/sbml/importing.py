@@ -8,6 +8,8 @@ from pathlib import Path
 
 import sympy
 
+from tkspec import limits
+from tkspec.errors import Location, TkspecError
 from tkspec.formats.sbml.document import Document
 from tkspec.formats.sbml.equations import Constant, Equations
 from tkspec.formats.sbml.kinetics import Flow, Inflow, Kinetics, arrange
@@ -34,7 +36,9 @@ def read_sbml(path: str | os.PathLike[str]) -> Imported:
     if signed := [state for state in kinetics.variables if state not in equations.rate_rules]:
         notes.append(f"could fall below zero, and so not compartments but variables: {_listed(signed)}")
 
-    head = {"tkspec": 1, "name": model.getId() or Path(path).stem, "description": model.getName(), "time_unit": unit}
+    title = model.getId() or Path(path).stem
+    description = "" if model.getName() == title else model.getName()
+    head = {"tkspec": 1, "name": title, "description": description, "time_unit": unit}
     derivatives, outputs = equations.derivatives(), dict.fromkeys(equations.outputs)
     variables: dict[str, Entry] = {
         name.name: _entry(value) for name, value in equations.definitions.items() if name not in outputs
@@ -53,7 +57,11 @@ def read_sbml(path: str | os.PathLike[str]) -> Imported:
         *section("variables", variables),
         *section("outputs", {name.name: _entry(equations.definitions[name]) for name in outputs}),
     ]
-    return Imported("\n".join(lines) + "\n", tuple(notes))
+    text = "\n".join(lines) + "\n"
+    if len(text.encode()) > limits.MODEL_FILE_BYTES:
+        cause = f"as a model file it would be larger than the limit of {limits.MODEL_FILE_BYTES / 1e6:g} MB"
+        raise TkspecError(cause, Location(document.file), "Split the model.")
+    return Imported(text, tuple(notes))
 
 
 def _entry(value: sympy.Expr) -> Entry:
@@ -66,7 +74,7 @@ def _listed(states: list[sympy.Symbol]) -> str:
 
 
 def _parameter(constant: Constant) -> Entry:
-    details = {"fixed": constant.fixed, "description": constant.description}
+    details: dict[str, Entry] = {"fixed": constant.fixed, "description": constant.description}
     given = {key: detail for key, detail in details.items() if detail}
     return {"value": constant.value, **given} if given else constant.value
 

@@ -58,20 +58,17 @@ class _Splitting:
             return {_ONE: node}
         if node.is_Symbol:
             return self.lines[node]
-        if node.is_Add:
-            scale, parts = _ONE, node.args
-        elif node.is_Mul:
-            parts = [part for part in node.args if not self.varying.isdisjoint(part.free_symbols)]
-            scale = sympy.Mul(*(part for part in node.args if part not in parts))
+        parts = [part for part in node.args if node.is_Add or not self.varying.isdisjoint(part.free_symbols)]
         if not (node.is_Add or (node.is_Mul and len(parts) == 1)):
             return None
-        terms = defaultdict(list)
+        scale = _ONE if node.is_Add else sympy.Mul(*(part for part in node.args if part != parts[0]))
+        terms: dict[sympy.Expr, list[sympy.Expr]] = defaultdict(list)
         for part in parts:
             if (line := self.line(part)) is None:
                 return None
             for source, coefficient in line.items():
-                terms[source].append(coefficient)
-        found = {source: scale * sympy.Add(*coefficients) for source, coefficients in terms.items()}
+                terms[source] += [scale * term for term in sympy.Add.make_args(coefficient)]
+        found = {source: sympy.Add(*coefficients) for source, coefficients in terms.items()}
         return found if all(map(_is_short, found.values())) else None
 
     def reactions(self) -> Iterator[Process]:
@@ -85,7 +82,6 @@ class _Splitting:
                     yield from self.forward(Process(name, factor * reaction.rate, _ONE, {state: _ONE}))
 
     def rate_rules(self) -> Iterator[Process]:
-        """What the rules take from one amount, and give to others for it, is one process."""
         columns: dict[sympy.Expr, dict[sympy.Symbol, sympy.Expr]] = defaultdict(dict)
         for state, rule in self.equations.rate_rules.items():
             line = self.line(rule) if state in self.amounts else None
@@ -94,7 +90,19 @@ class _Splitting:
                     columns[source][state] = rate
                 else:
                     yield from self.forward(Process(f"{state}_inflow", rate, source, {state: _ONE}))
-        yield from (Process("", _ONE, source, changes) for source, changes in columns.items())
+        for source, changes in columns.items():
+            yield from self.column(source, changes)
+
+    def column(self, source: sympy.Symbol, changes: dict[sympy.Symbol, sympy.Expr]) -> Iterator[Process]:
+        """What the rules take from one amount and give to others: a transfer to each, if the terms pair off."""
+        rest = -sympy.Add(*changes.values())
+        rates = {target: rate for target, rate in changes.items() if target != source}
+        terms = [*rates.values(), *sympy.Add.make_args(rest)]
+        if any(term.could_extract_minus_sign() or self.bounds.of(term).low < 0 for term in terms):
+            yield Process("", _ONE, source, changes)
+            return
+        yield from (Process("", rate, source, {source: -_ONE, target: _ONE}) for target, rate in rates.items())
+        yield from self.forward(Process("", rest, source, {source: -_ONE}))
 
     def forward(self, process: Process) -> Iterator[Process]:
         """The process, turned round if its rate is negative, and nothing if it has no effect."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from typing import Any
 
 import sympy
@@ -13,6 +13,7 @@ from tkspec.formats.sbml.document import Document
 from tkspec.formats.sbml.equations import Constant, Equations, Reaction
 from tkspec.formats.sbml.formulas import Formulas
 from tkspec.formats.sbml.inventory import Inventory, local_parameters, participants
+from tkspec.formats.sbml.printing import printed
 from tkspec.formats.sbml.units import unit_text
 from tkspec.spec import TIME
 from tkspec.spec.expressions import parse_expression
@@ -79,10 +80,11 @@ class _Reading:
         self.found.outputs.append(name)
 
     def parameter(self, name: sympy.Symbol, value: float, element: Any, what: str = "") -> sympy.Symbol:
-        """`what` describes one that is no parameter in SBML either."""
+        """It is described by `what`, or else by the element's name and unit."""
         unit = unit_text(self.model, element.getUnits()) if hasattr(element, "getUnits") and not what else ""
         description = what or " ".join(filter(None, [_label(element), unit and f"[{unit}]"]))
-        self.found.parameters[name] = Constant(value, description, fixed="arameter" not in element.getElementName())
+        is_parameter = element.getElementName() in ("parameter", "localParameter")
+        self.found.parameters[name] = Constant(value, description, fixed=not is_parameter)
         self.found.locations[name] = self.document.locate(element)
         return name
 
@@ -232,9 +234,10 @@ class _Reading:
         found = self.found
         derivatives = found.derivatives() if self.rates else {}
         amounts = {name: self.ids.symbol(key) for key, name in self.concentrations.items() if key not in self.assigned}
+        still = {amounts[name] for name in self.held if name in amounts}
 
         def slope(of: sympy.Symbol, rate: sympy.Symbol) -> sympy.Expr:
-            if of not in found.definitions:
+            if of not in found.definitions or of in still:
                 return derivatives.get(of, sympy.S.Zero)
             if of not in amounts:
                 cause = f"rateOf({of}) cannot be imported, because a formula gives {of}"
@@ -256,7 +259,11 @@ class _Reading:
                 if name not in frozen:
                     frozen[name] = self.ids.fresh(f"{name}_initial")
                     pending.append(name)
-            return value.xreplace({name: frozen[name] for name in used})
+            if not used:
+                return value
+            # Read afresh, because substitution would let sympy rework every `mod`, `min` and condition.
+            names = ChainMap({name.name: frozen[name] for name in used}, self.ids.symbols)
+            return parse_expression(printed(value).text, names, self.document.locate(self.model))
 
         found.initial = {name: at_start(value) for name, value in found.initial.items()}
         found.definitions |= {name: at_start(self.starts[name]) for name in self.held}

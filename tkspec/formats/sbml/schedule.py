@@ -33,7 +33,11 @@ class Schedule:
         level = self._series(name, exposure.level) if isinstance(exposure.level, Points) else exposure.level
         opened = self._count(f"{name}_started", exposure.start, *repeat)
         closed = _ZERO if exposure.until == sympy.oo else self._count(f"{name}_ended", exposure.until, *repeat)
-        return exposure.uptake * level * (opened - closed)
+        inflow, is_open = exposure.uptake * level, opened - closed
+        if is_open == 1 or self.system.moving.isdisjoint(inflow.free_symbols):
+            return inflow * is_open
+        # Outside its window a level may have no value, and 0 times that is not 0.
+        return _either(sympy.Gt(is_open, sympy.S.Half, evaluate=False), inflow, _ZERO)
 
     def dose(self, name: str, dose: Dose) -> sympy.Expr:
         """Enter its boluses, and give the rate of its infusions. A duration that is a parameter may be either."""
@@ -59,15 +63,15 @@ class Schedule:
     def switches(self, rates: Iterable[sympy.Expr]) -> None:
         """Stop the simulator wherever a rate jumps or turns, or it could step over a short pulse."""
         found = find_switches(self.system, rates)
-        for at, every in found.instants:
+        for number, (at, every) in enumerate(found.instants, 1):
             if every != 0:
                 period = sympy.Abs(every)
-                self._count("switches", sympy.Mod(at, period, evaluate=False), period, sympy.oo)
+                self._count(f"switch_{number}", sympy.Mod(at, period, evaluate=False), period, sympy.oo)
             elif not at.is_Number or at > 0:
-                self.markup.event("switch", sympy.Ge(TIME, at, evaluate=False), {})
-        for function in found.scanned:
-            for crossed in (sympy.Gt, sympy.Lt):
-                self.markup.event("switch", crossed(function, 0, evaluate=False), {})
+                self.markup.event(f"switch_{number}", sympy.Ge(TIME, at, evaluate=False), {})
+        for number, function in enumerate(found.scanned, 1):
+            for name, crossed in (("rise", sympy.Gt), ("fall", sympy.Lt)):
+                self.markup.event(f"{name}_{number}", crossed(function, 0, evaluate=False), {})
 
     def _count(
         self,
