@@ -2,6 +2,9 @@
 
     python -m benchmarks.fitting [focus_2006_d.csv]
 
+Timed is the whole call of `tkspec.fit` from one start, with the table read and the model compiled beforehand, and
+without the derived endpoints, which the peer does not give. The last three lines add one cost each, against LSODA.
+
 The data are not ours to ship. They come with the R package mkin, as FOCUS_2006_D.
 """
 

@@ -21,6 +21,11 @@ def test_several_levels_and_a_control_fit_together_in_any_order(uptake_curve):
     assert result.band([5], 2)["fish"].value == pytest.approx(uptake_curve(np.array([5]), 140, 0.3, 2))
 
 
+def test_a_control_may_be_sampled_at_the_end_alone(uptake_curve):
+    time, water = np.append(TIME, 20), np.append(np.ones(8), 0)
+    assert_recovered(tkspec.fit("ocm", {"time": time, "cw": water, "fish": uptake_curve(time, 140, 0.3, water)}), 9)
+
+
 def test_rows_may_each_have_their_own_setting_and_time(uptake_curve):
     random = np.random.default_rng(1)
     time, end = random.uniform(1, 20, 72), random.uniform(2, 10, 72)

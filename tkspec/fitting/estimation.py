@@ -146,7 +146,8 @@ def _failure(objective: Objective, space: Space) -> TkspecError:
     except ValueError as error:
         return TkspecError(f"the model cannot be solved for these data: {error}", fix="Check the data, and --set.")
     points = objective.points
-    for index in np.flatnonzero(~np.isfinite(predicted) | ~np.isfinite(slopes).all(1))[:1]:
+    if (undefined := ~np.isfinite(predicted) | ~np.isfinite(slopes).all(1)).any():
+        index = undefined.argmax()
         return TkspecError(
             f"{points.names[points.column[index]]} has no finite value or slope at t = {points.time[index]:g}",
             fix=f"Leave out row {points.row[index]}, or give other starting values with --set.",

@@ -179,9 +179,9 @@ def build_objective(
     if weights == "relative":
         points = without(points, points.value == 0, "of 0, which relative weights would divide by", remarks.warnings)
     elif weights == "log":
-        points = without(points, points.value <= 0, "of 0 or less, which have no logarithm", remarks.warnings)
+        points = without(points, points.value <= 0, "of 0 or less, where there is no logarithm", remarks.warnings)
     scale = 1 / (abs(points.value) if weights == "relative" else points.deviation)
-    target = np.log(points.value) if weights == "log" else points.value
+    target = np.log(np.maximum(points.value, _SMALLEST)) if weights == "log" else points.value
     return Objective(source, points, names, weights if weights in WEIGHTS else "sd", scale, target, fixed or {})
 
 

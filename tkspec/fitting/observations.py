@@ -146,7 +146,9 @@ def _check_constant(table: Table, column: str, clock: str, used: Array, remarks:
     if level.min() == level.max() or time.min() == time.max():
         return
     meaning = "but a column sets its parameter from time 0 on"
-    if (stopped := level == 0).any() and 0 < time[~stopped].max() <= time[stopped].min():
+    stopped = level == 0
+    last = time[~stopped].max()
+    if stopped.any() and 0 < last <= time[stopped].min() and last < time[stopped].max():
         raise TkspecError(
             f"column {quoted(column)} falls to 0 at time {time[stopped].min():g}, {meaning}",
             table.location(used[stopped][0], column),

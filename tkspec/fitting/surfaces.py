@@ -76,11 +76,10 @@ def surface(
     observed = observe(loaded, table, {"t": "time"} if data is None else map or {}, deviation_column(weights), remarks)
     hold, range = hold or {}, range or {}
     check_names(loaded, [*names, *hold], observed.settings)
-    for name in [*(name for name in range if name not in names), *(name for name in hold if name in names)]:
-        raise TkspecError(
-            f"'{name}' is {'' if name in names else 'not '}varied",
-            fix="Give --range for those that are, and --hold for others.",
-        )
+    if stray := [name for name in range if name not in names]:
+        raise TkspecError(f"'{stray[0]}' is not varied, so it has no --range", fix="Give it a value with --hold.")
+    if stray := [name for name in hold if name in names]:
+        raise TkspecError(f"'{stray[0]}' is varied, so it cannot be held", fix="Give its values with --range.")
     held = {name: each.value for name, each in resolve(loaded, hold).parameters.items() if name in hold}
     axes = {name: _axis(name, loaded.parameters[name].value, range.get(name), span, points, log) for name in names}
     objective = build_objective(compiled(loaded)[1], observed, names, weights, remarks, held)

@@ -79,12 +79,17 @@ def surface_figure(result: Surface) -> Figure:
     flat.plot(*result.centre.values(), "o", color="darkorange", fillstyle="none", label="the model's values")
     scale = "log" if result.log else "linear"
     flat.set(xscale=scale, yscale=scale, xlim=down[[0, -1]], ylim=across[[0, -1]])
+    for axis, values in ((flat.xaxis, down), (flat.yaxis, across)) if result.log else ():
+        ticks = np.geomspace(values[0], values[-1], 5)
+        axis.set_ticks(ticks, [f"{tick:.3g}" for tick in ticks])
+        axis.set_ticks([], minor=True)
     flat.legend(fontsize="small")
     tidy(flat, first, second)
     if result.log:
         x, y, first, second = np.log10(x), np.log10(y), f"log10 {first}", f"log10 {second}"
     solid.plot_surface(x, y, result.ssr, cmap="viridis", norm=LogNorm(floor, top, clip=True), linewidth=0)
     solid.set(xlabel=label(first), ylabel=label(second), zlabel="sum of squares")
+    solid.locator_params(nbins=4)
     # Seen from its lowest corner, no wall hides the valley.
     corners = np.nan_to_num(result.ssr[[0, -1, -1, 0], [0, 0, -1, -1]])
     solid.view_init(25, 90 * int(corners.argmax()) + 55)
