@@ -76,11 +76,11 @@ class Study:
             commitments = outlook.with_outputs(outlook.response([state.commitment for state in system.states]))
             return np.empty((len(self.names), 0, 1)), {"commitment": commitments}
         solver = _solver(self.source)
-        curves = np.ascontiguousarray(
-            solver.tabulate(self.times, draws).reshape(-1, len(self.times) * len(self.names)).T
-        )
-        curves = curves.reshape(len(self.times), len(self.names), -1).swapaxes(0, 1)
-        integral = solver.integrate(self.times[-1:], draws).reshape(-1, count).T
+        table = solver.tabulate(self.times, draws)
+        curves = np.empty(table.T.shape)
+        for first in range(0, len(table), 512):  # a transposition that stays within the cache
+            curves[..., first : first + 512] = table[first : first + 512].T
+        integral = solver.integrate(self.times[-1:], draws)[:, 0].T
         endpoints = {
             "peak": curves.max(1),
             "final": curves[:, -1],

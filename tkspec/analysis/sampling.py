@@ -106,7 +106,7 @@ def sample(
     with np.errstate(all="ignore"):
         draws = study.draws(first)
         labels, values = study.quantities(draws)
-        ruler = Ruler.from_sample(values)
+        ruler = Ruler.from_sample(values, percentiles)
         exact = np.percentile(values, percentiles, axis=1) if n <= chunk else None
         del values
         results = in_order(partial(study.tally, ruler), chain([first], chunks), executor)
@@ -118,7 +118,7 @@ def sample(
             sums = None if sums is None or more is None else sums + more
         if progress:
             progress(n, n)
-        spread = _spreads(tally, ruler, percentiles, exact, threshold is not None)
+        spread = _spreads(tally, ruler, exact, threshold is not None)
         kept = [(row, label) for row, label in enumerate(labels) if np.isfinite(spread(row).mean)]
         indices = None if sums is None else _indices(sums, n, tally.moments(ruler)[1], kept, list(draws))
     endpoints: dict[str, dict[str, Spread]] = {}
@@ -185,17 +185,15 @@ def _seconds(chosen: Plan, quantities: int) -> float:
     return {"closed_form": 1e-8 * quantities, "expm": 5e-8 * quantities + 1e-6 * size**2, "ode": 2e-3}[chosen.method]
 
 
-def _spreads(
-    tally: Tally, ruler: Ruler, levels: Sequence[float], exact: Array | None, has_threshold: bool
-) -> Callable[[int | Array], Spread]:
+def _spreads(tally: Tally, ruler: Ruler, exact: Array | None, has_threshold: bool) -> Callable[[int | Array], Spread]:
     mean, sd = tally.moments(ruler)
-    found = tally.percentiles(ruler, levels) if exact is None else exact
+    found = tally.percentiles(ruler) if exact is None else exact
     return lambda rows: Spread(
         mean=mean[rows],
         sd=sd[rows],
         minimum=-tally.extremes[1, rows],
         maximum=tally.extremes[0, rows],
-        percentiles={f"{level:g}": values[rows] for level, values in zip(levels, found, strict=True)},
+        percentiles={f"{level:g}": values[rows] for level, values in zip(ruler.levels, found, strict=True)},
         exceedance=tally.exceeding[rows] / tally.sums[0, rows] if has_threshold else None,
     )
 

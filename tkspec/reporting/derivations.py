@@ -35,7 +35,10 @@ def about(model: Model) -> list[Block]:
 
 def parameter_blocks(model: Model) -> list[Block]:
     rows: list[list[Cell]] = [[p.name, p.value, str(p.unit or ""), p.description] for p in model.parameters.values()]
-    blocks: list[Block] = [Heading("Parameters", 2), Table(["name", "value", "unit", "meaning"], rows, digits=10)]
+    header = ["name", "value", "unit", "meaning"]
+    kept = [column for column in range(len(header)) if column < 2 or any(row[column] for row in rows)]
+    table = Table([header[column] for column in kept], [[row[column] for column in kept] for row in rows], digits=10)
+    blocks: list[Block] = [Heading("Parameters", 2), table]
     if any(parameter.scale != 1 for parameter in model.parameters.values()):
         blocks.append(Text(f"Below, a factor beside a parameter converts its unit of time to {model.time_unit}."))
     return blocks if rows else []

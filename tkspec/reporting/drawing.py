@@ -33,7 +33,7 @@ class _Slot:
 
 
 def as_svg(graph: Graph) -> str:
-    is_labelled = len(graph.arrows) <= _LABELLED_ARROWS
+    is_labelled = len(graph.arrows) <= _LABELLED_ARROWS and not any(arrow.is_dashed for arrow in graph.arrows)
     labels = {arrow: _cut(arrow.label.replace("*", "·"), _LONGEST_LABEL) * is_labelled for arrow in graph.arrows}
     nodes = [
         _Slot(column, _cut(name, _LONGEST_NAME) or " ")

@@ -247,7 +247,7 @@ class MathML(Notation):
         return self.join([f"<mn>{digits}</mn>", "<mo>×</mo>", tens])
 
     def mark(self, mark: str, tight: bool = False) -> str:
-        form = ' form="infix"' * (mark in "+-" and not tight)
+        form = ' form="infix" lspace="0.2em" rspace="0.3em"' * (mark in "+-" and not tight)
         return f"<mo{form}>{html.escape({'-': '−', '<=': '≤', '>=': '≥', '!=': '≠', '==': '='}.get(mark, mark))}</mo>"
 
     def word(self, word: str) -> str:
@@ -280,7 +280,7 @@ class MathML(Notation):
 
     def matrix(self, rows: list[list[str]]) -> str:
         body = "".join(f"<mtr>{''.join(f'<mtd>{cell}</mtd>' for cell in row)}</mtr>" for row in rows)
-        return f'<mtable class="matrix">{body}</mtable>'
+        return f"<mrow><mo>[</mo><mtable>{body}</mtable><mo>]</mo></mrow>"
 
 
 def _is_decimal(size: sympy.Expr) -> bool:

@@ -11,7 +11,7 @@ from tkspec.reporting.markup import as_html
 _SHOWN_ROWS = 60
 _STYLE = (
     "<style>.tkspec .equations td{text-align:left;background:none}.tkspec .equations td:first-child{text-align:right}"
-    ".tkspec .matrix{border-inline:1px solid}.tkspec svg{max-width:100%}</style>"
+    "</style>"
 )
 # By the name of the result's class, so that showing one result does not import the code of all.
 _BLOCKS = {

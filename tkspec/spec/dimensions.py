@@ -11,7 +11,7 @@ import sympy
 
 from tkspec.errors import Problems
 from tkspec.spec import roles
-from tkspec.spec.expressions import TIME, symbol
+from tkspec.spec.expressions import symbol
 from tkspec.spec.model import Model, Value
 from tkspec.spec.units import Unit
 
@@ -20,8 +20,8 @@ _TIME = "(time)"
 
 
 def check_units(model: Model, problems: Problems) -> None:
-    known: dict[sympy.Symbol, list[_Powers]] = {TIME: [{_TIME: Fraction(1)}]}
-    known |= {symbol(p.name): [_powers(p.unit)] for p in model.parameters.values() if p.unit}
+    # t itself has no unit here: a bare `t` as a level has an unwritten factor 1, of any unit.
+    known = {symbol(p.name): [_powers(p.unit)] for p in model.parameters.values() if p.unit}
     for name, value in model.definitions.items():
         known[symbol(name)] = _units(value, known)
     in_becquerel = bool(model.decay and model.decay.activity)

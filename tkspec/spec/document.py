@@ -161,11 +161,7 @@ class _Reader:
     def spend(self, size: int, depth: int, where: Location) -> None:
         self.count += size
         if depth > limits.YAML_DEPTH:
-            raise TkspecError(
-                f"the nesting is deeper than the limit of {limits.YAML_DEPTH} levels",
-                where,
-                "Check the brackets and the indentation.",
-            )
+            raise _too_deep(where)
         if self.count > limits.YAML_NODES:
             raise TkspecError(
                 f"with its aliases expanded, the model passes the limit of {limits.YAML_NODES:,} values",
@@ -258,6 +254,8 @@ class _Reader:
         if error.context_mark and "flow" in (error.context or ""):
             mark = error.context_mark
         where = replace(self.locate(mark), width=1) if mark else Location(self.file)
+        if "nesting depth" in str(error.problem):  # the parser looks ahead, and has a limit of its own
+            return _too_deep(where)
         if "\t" in where.text:
             fix = "Indent with spaces, not tabs."
         elif "\xa0" in where.text:
@@ -267,6 +265,11 @@ class _Reader:
         else:
             fix = "Check the indentation, put a space after each key's colon, and quote text that holds ': '."
         return TkspecError(f"not valid YAML: {error.problem}", where, fix)
+
+
+def _too_deep(where: Location) -> TkspecError:
+    message = f"the nesting is deeper than the limit of {limits.YAML_DEPTH} levels"
+    return TkspecError(message, where, "Check the brackets and the indentation.")
 
 
 def _split_number(first: Node, second: Node) -> bool:

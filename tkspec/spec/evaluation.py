@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.codegen.cfunctions import expm1
 
 _OPERATIONS: dict[type, Callable[..., Any]] = {
     sympy.Add: lambda *terms: sum(terms),
     sympy.Mul: lambda *factors: math.prod(factors),
     sympy.Pow: np.power,
     sympy.exp: np.exp,
+    expm1: np.expm1,
     sympy.log: np.log,
     sympy.Abs: abs,
     sympy.Min: lambda *values: reduce(np.minimum, values),

@@ -6,7 +6,7 @@ import re
 from fractions import Fraction
 
 from tkspec.errors import Location, Problems, TkspecError
-from tkspec.spec.document import Node
+from tkspec.spec.document import NUMBER, Node
 from tkspec.spec.model import Distribution, Parameter
 from tkspec.spec.units import Unit, parse_quantity, parse_unit
 
@@ -30,9 +30,7 @@ def _quantity(node: Node, declared: dict[str, Node]) -> tuple[Fraction, Unit | N
         node.location,
         "Move an expression under `variables`.",
     )
-    if re.match(r"[^\W\d]|\(|[-+]?[0-9.eE]+\s*(?:[*^+]|[-/]\s*[0-9.]+$)", node.text) and not isinstance(
-        node.value, float
-    ):
+    if re.match(rf"[^\W\d]|\(|[-+]?(?>{NUMBER})\s*(?:[*^+]|[-/]\s*[0-9.]+$)", node.text):
         raise computed
     value, unit = parse_quantity(node.text, node.location)
     if unit and not unit.is_common:

@@ -82,7 +82,7 @@ def _explain(error: ValidationError, node: Node) -> Iterator[Problem]:
             yield Problem(
                 f"format version '{node.text}' is not known to this release",
                 node.location,
-                "Write 'tkspec: 1', or upgrade tkspec if the file is from a later release.",
+                "Write 'tkspec: 1', with no quotes, or upgrade tkspec if the file is from a later release.",
             )
         case "minItems" | "minProperties":
             yield Problem(f"{what} is empty", node.heading, "Give at least one entry.")

@@ -191,7 +191,7 @@ def _with_endpoints(derived: Derivation, algebra: Algebra) -> Derivation:
         derived.accumulation_factor[name] = _with_outputs(factors, system, proportional=True)
     if totals := _total_inputs(network):
         derived.integral.update(_with_outputs(algebra.balance(totals, "I_{}"), system, proportional=True))
-    for node, state in enumerate(system.states):
+    for node, state in enumerate(system.states if network.count <= CLOSED_FORM_STATES else ()):
         derived.residence_time[state.name] = 1 / network.loss[node] if network.loss[node] != 0 else sympy.oo
     derived.transfer_coefficient.update(_coefficients(algebra))
     return derived

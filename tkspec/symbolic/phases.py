@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import count
 
 import sympy
+from sympy.codegen.cfunctions import expm1
 
 from tkspec.spec import TIME
 from tkspec.symbolic.sustained import per_state
@@ -80,7 +81,7 @@ def _sources(textbook: Textbook, start: sympy.Expr) -> list[sympy.Expr]:
     for feed in network.feeds.exposures:
         if number(feed.exposure.start) <= number(start) < number(feed.exposure.until):
             for node, source in enumerate(feed.exposure.sources, feed.source):
-                values[node] = source.value.xreplace({TIME: start})
+                values[node] = source.value.xreplace({TIME: start}).rewrite(expm1, sympy.exp)
     for group in network.feeds.doses:
         for dose in group.doses:
             if group.source and number(dose.at) <= number(start) < number(dose.at + dose.over):

@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import sympy
+from sympy.codegen.cfunctions import expm1
 
 from tkspec.spec import TIME, evaluate
 from tkspec.system.definitions import needed
@@ -70,13 +71,18 @@ class Levels:
         ]
         chain = []
         for index, rate in enumerate(rates):
-            value = sympy.Add(*(t.coefficient * TIME**t.power * sympy.exp(t.exponent) for t in terms))
-            chain.append(Source(value=value, rate=rate, fed=index + 1 < len(rates), inflow=index == 0))
+            chain.append(Source(value=self._total(terms), rate=rate, fed=index + 1 < len(rates), inflow=index == 0))
             terms = _collected(
                 [t._replace(coefficient=t.coefficient * (rate - t.rate)) for t in terms]
                 + [t._replace(coefficient=t.coefficient * t.power, power=t.power - 1) for t in terms if t.power]
             )
         return chain
+
+    def _total(self, terms: list[_Term]) -> sympy.Expr:
+        if len(terms) == 2 and not any(t.power for t in terms) and terms[0].coefficient == -terms[1].coefficient:
+            slow, fast = sorted(terms, key=lambda t: evaluate(t.rate, self.values))
+            return fast.coefficient * sympy.exp(slow.exponent) * expm1(fast.exponent - slow.exponent)
+        return sympy.Add(*(t.coefficient * TIME**t.power * sympy.exp(t.exponent) for t in terms))
 
     def _try(self, expression: sympy.Expr) -> list[_Term]:
         try:

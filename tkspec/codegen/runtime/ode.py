@@ -71,7 +71,7 @@ class OdeSystem:
             return self.initial
         left = np.zeros((len(self.names), 1))
         for doubling in range(2, 13):
-            length = 2**doubling * max(each.fields[3, 0].real for each in steady)
+            length = 2**doubling * max(each.fields[3, 0, 0].real for each in steady)
             earlier = [each.run_in(length) for each in steady]
             values = self._solve(earlier, 0 * self.initial, np.array([length]), origin=-length)
             previous, left = left, self._unpack(values)[:, 0]

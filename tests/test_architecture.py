@@ -1,0 +1,38 @@
+import ast
+from pathlib import Path
+
+import tkspec
+
+PACKAGE = Path(tkspec.__file__).parent
+LAYERS = ["errors limits files display version", "data", "spec", "system", "symbolic", "codegen", "compiler"]
+LAYERS += ["formats", "analysis", "fitting", "reporting", "cli __main__"]
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()} | {"__init__": 0}
+
+
+def own_imports(path):
+    nodes = (node for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.ImportFrom))
+    names = (f"{node.module}.{alias.name}" for node in nodes for alias in node.names)
+    return [name for name in names if name.startswith("tkspec.")]
+
+
+def test_data_flows_one_way():
+    upward = [
+        (path.name, name)
+        for path in PACKAGE.rglob("*.py")
+        for name in own_imports(path)
+        if RANK[name.split(".")[1]] > RANK[path.relative_to(PACKAGE).parts[0].removesuffix(".py")]
+    ]
+    assert not upward
+
+
+def test_the_runtime_needs_nothing_else_of_tkspec_and_repeats_no_name():
+    paths = list((PACKAGE / "codegen" / "runtime").glob("*.py"))
+    assert all(name.startswith("tkspec.codegen.runtime.") for path in paths for name in own_imports(path))
+    nodes = [node for path in paths for node in ast.parse(path.read_text(encoding="utf-8")).body]
+    names = [node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+    names += [node.targets[0].id for node in nodes if isinstance(node, ast.Assign)]
+    assert len(names) == len(set(names))
+
+
+def test_every_public_name_can_be_imported():
+    assert all(getattr(tkspec, name) for name in tkspec.__all__)
