@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 
-def best_times(*works: Callable[[], object], rounds: int = 7) -> list[float]:
+def best_times(*works: Callable[[], object], rounds: int = 7, repeats: int = 1) -> list[float]:
     """Each work's shortest time in seconds. They take turns, so that a busy moment slows all alike."""
     best = [float("inf")] * len(works)
     for _ in range(rounds):
-        for index, work in enumerate(works):
+        for index, work in sorted(list(enumerate(works)) * repeats, key=lambda pair: pair[0]):
             start = time.perf_counter()
             work()
             best[index] = min(best[index], time.perf_counter() - start)
@@ -32,7 +32,7 @@ def duration(seconds: float) -> str:
 
 
 def show(what: str, result: str, goal: str = "", is_met: bool = True) -> None:
-    print(f"{what:58} {result}" + (f"  [goal {goal}: {'met' if is_met else 'MISSED'}]" if goal else ""), flush=True)
+    print(f"{what:62} {result}" + (f"  [goal {goal}: {'met' if is_met else 'MISSED'}]" if goal else ""), flush=True)
 
 
 def show_ratio(what: str, ours: float, peer: float, goal: float | None = None) -> None:

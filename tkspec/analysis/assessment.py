@@ -267,8 +267,7 @@ class _Analysis:
     def excursions(self, steady: Array | None, threshold: float | None, window: float | None) -> None:
         end, outlook, has_limit = self.until, self.outlook, None
         if end is None and outlook and steady is not None:
-            repeating = (*self.system.doses, *self.system.exposures)
-            intervals = [outlook.number(each.every) for each in repeating if each.count == sympy.oo]
+            intervals = [outlook.number(each.every) for each in self.system.inputs if each.count == sympy.oo]
             end = 1.5 * (outlook.last_event + outlook.settling_time + 8 * max(intervals, default=0) + 4 * (window or 0))
             has_limit = np.isfinite(steady)
             if end > SEARCHED_REPEATS * min(intervals, default=math.inf):

@@ -103,7 +103,12 @@ class Tally:
             zip(ruler.edges, self.below, self.extremes.T, strict=True)
         ):
             points = np.concatenate([[-low], edges.clip(-low, high), [high]])
-            found[:, quantity] = np.interp(np.array(levels) / 100 * count, [0, *below, count], points)
+            place = np.interp(np.array(levels) / 100 * count, [0, *below, count], np.arange(len(points)))
+            index = np.minimum(place.astype(int), len(points) - 2)
+            left, right, share = points[index], points[index + 1], place - index
+            with np.errstate(all="ignore"):  # edges that lie decades apart are interpolated by ratio
+                by_ratio = left ** (1 - share) * right**share
+                found[:, quantity] = np.where((left > 0) & (right > 2 * left), by_ratio, left + share * (right - left))
         return found
 
 

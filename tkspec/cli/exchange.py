@@ -78,5 +78,5 @@ def report(
     console.protect(output, loaded.path, data)
     table = as_table(data, **reading) if data else None
     chosen = [name.strip() for name in names.split(",")] if names else None
-    fitting = {"fit": chosen, "weights": weights, "map": options.pairs("--map", mapped)} if data else {}
+    fitting: dict[str, Any] = {"fit": chosen, "weights": weights, "map": options.pairs("--map", mapped)} if data else {}
     console.emit(page.report(loaded, table, times=times, **fitting), output)

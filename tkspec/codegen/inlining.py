@@ -98,7 +98,8 @@ def _definition(node: ast.stmt, lines: list[str]) -> _Definition:
 
 def global_names(tree: ast.AST) -> frozenset[str]:
     """The names that `tree` reads and does not bind itself."""
-    read, bound = set(), set()
+    read: set[str] = set()
+    bound: set[str] = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             (read if isinstance(node.ctx, ast.Load) else bound).add(node.id)

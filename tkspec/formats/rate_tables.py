@@ -92,7 +92,8 @@ def read_rate_table(
 def _header(grid: Grid) -> tuple[int, dict[str, int], str] | None:
     """The header's row, the three columns, and what follows the word 'rate'."""
     for number, row in enumerate(grid.rows[:_TITLE_ROWS]):
-        columns, unit = {}, ""
+        columns: dict[str, int] = {}
+        unit = ""
         for column, cell in enumerate(row.cells):
             for key, pattern in _HEADINGS.items():
                 if found := re.fullmatch(pattern, " ".join(cell.replace("_", " ").split()), re.IGNORECASE):

@@ -39,7 +39,8 @@ def assessment_blocks(result: Assessment) -> list[Block]:
     if result.half_lives:
         blocks.append(Text(f"Half-lives of the modes ({unit}): {', '.join(map(number, result.half_lives))}"))
     blocks += [*_section(f"Peaks {span}", highs), *_section(f"Commitments {span}", totals, digits=8)]
-    return [*blocks, *_coefficients(result), *([Heading("Notes", 2), Notes(result.notes)] if result.notes else [])]
+    blocks += _coefficients(result)
+    return [*blocks, Heading("Notes", 2), Notes(result.notes)] if result.notes else blocks
 
 
 def _peaks(value: str, time: str, peaks: Mapping[str, Peak]) -> dict[str, Mapping[str, Cell]]:

@@ -215,6 +215,8 @@ def _losses_together(derivative: sympy.Expr, state: sympy.Symbol) -> sympy.Expr:
     """-(k2 + k3) x, in place of -k2 x - k3 x."""
     terms = sympy.Add.make_args(derivative)
     losses = [term for term in terms if state in term.args and term.is_Mul and term.as_coeff_Mul()[0] < 0]
+    if len(losses) > 8:  # a line can break between terms, but not within a bracket
+        return derivative
     rest = [term for term in terms if term not in losses]
     return sympy.Add(*rest, sympy.Mul(-1, sympy.Add(*(-term / state for term in losses)), state))
 

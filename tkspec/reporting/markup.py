@@ -37,7 +37,8 @@ def _html(block: Block, deeper: int) -> str:
             body = "\n".join(row("td", texts) for texts in rows[1:])
             return f'<div class="wide"><table><thead>{row("th", rows[0])}</thead><tbody>{body}</tbody></table></div>'
         case Equations(lines):
-            return f'<table class="equations">{"".join(map(_equation, lines))}</table>' if lines else ""
+            body = "".join(map(_equation, lines))
+            return f'<div class="equations"><table>{body}</table></div>' if lines else ""
 
 
 def _equation(line: Equation) -> str:

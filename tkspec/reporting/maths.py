@@ -115,7 +115,9 @@ class Notation:
     def product(self, node: sympy.Expr) -> tuple[bool, str]:
         """Whether it is negative, and the rest."""
         coefficient, factors = node.as_coeff_mul(rational=False)
-        size, above, below, growing = abs(coefficient), [], [], []
+        size, below = abs(coefficient), []
+        above: list[sympy.Expr] = []
+        growing: list[sympy.Expr] = []
         for factor in sorted(factors, key=lambda f: (isinstance(f, sympy.exp), f.has(TIME, StateSymbol), f.is_Add)):
             if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
                 below.append(factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False))

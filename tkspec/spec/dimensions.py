@@ -83,7 +83,9 @@ def _infer(node: sympy.Expr, known: dict[sympy.Symbol, list[_Powers]]) -> list[_
         return [_product([base], Fraction(node.exp.p, node.exp.q)) for base in _infer(node.base, known)]
     if node.is_Mul:
         # Any other number may be a rate or a conversion factor, with a unit of its own.
-        factors = [[{}] if part in (-1, sympy.log(2)) else _infer(part, known) for part in node.args]
+        factors: list[list[_Powers]] = [
+            [{}] if part in (-1, sympy.log(2)) else _infer(part, known) for part in node.args
+        ]
         return [_product(factor[0] for factor in factors)] if all(len(factor) == 1 for factor in factors) else []
     if node.is_Piecewise:
         parts = [piece.expr for piece in node.args]

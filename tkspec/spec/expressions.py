@@ -156,7 +156,7 @@ class _Parser:
                 return _cases(*pieces, (_number(value), sympy.true))
 
     def logic(self, word: str) -> sympy.Basic:
-        parts = []
+        parts: list[sympy.Basic] = []
         while not parts or self.take(word):
             parts.append(self.logic("and") if word == "or" else self.comparison())
         combine = sympy.Or if word == "or" else sympy.And
@@ -251,7 +251,7 @@ class _Parser:
             fix = "To multiply, write a * (b)." if token.text in self.names else suggest(token.text, _FUNCTIONS)
             raise TkspecError(f"unknown function '{token.text}'", self.locate(token), fix)
         function, count = _FUNCTIONS[token.text]
-        arguments = []
+        arguments: list[sympy.Expr] = []
         while not arguments or self.take(","):
             arguments.append(_number(self.nested(self.conditional)))
         self.expect(")")

@@ -17,14 +17,14 @@ from tkspec.spec.document import DECIMAL_COMMA, NUMBER
 _DAY = Fraction(86400)
 _YEAR = _DAY * Fraction("365.25")
 _SECONDS = {
-    name: Fraction(seconds)
+    name: seconds
     for names, seconds in {
-        "ns nanosecond": "1e-9",
-        "us µs μs microsecond": "1e-6",
-        "ms millisecond": "1e-3",
-        "s sec second": 1,
-        "min minute": 60,
-        "h H hr hour": 3600,
+        "ns nanosecond": Fraction("1e-9"),
+        "us µs μs microsecond": Fraction("1e-6"),
+        "ms millisecond": Fraction("1e-3"),
+        "s sec second": Fraction(1),
+        "min minute": Fraction(60),
+        "h H hr hour": Fraction(3600),
         "d D day": _DAY,
         "wk week": 7 * _DAY,
         "mo month": _YEAR / 12,

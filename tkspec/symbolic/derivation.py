@@ -167,7 +167,8 @@ def _with_closed_forms(derived: Derivation, algebra: Algebra) -> Derivation:
     for block in network.state_blocks:
         for rate in textbook.rates[block]:
             vector = textbook.eigenvector(block, rate, name)
-            modes.append(Mode(-rate, vector and tuple(vector.get(n, sympy.S.Zero) for n in range(network.count))))
+            entries = tuple(vector.get(node, sympy.S.Zero) for node in range(network.count)) if vector else None
+            modes.append(Mode(-rate, entries))
     return replace(derived, modes=tuple(modes), phases=found, singular_at=singular)
 
 
@@ -239,7 +240,7 @@ def _with_outputs(formulas: Formulas, system: System, proportional: bool = False
 def _coefficients(algebra: Algebra) -> dict[str, Formulas]:
     """From each state that receives an input, to those that it leads to."""
     network, system = algebra.network, algebra.system
-    entries = {target for each in (*system.exposures, *system.doses) for target, _ in each.arrivals}
+    entries = {target for each in system.inputs for target, _ in each.arrivals}
     entries |= {node for node, state in enumerate(system.states) if state.initial != 0 or state.commitment != 0}
     sizes = {state.name: 1 if system.model.time_integrated else state.size for state in system.states}
     found = {}

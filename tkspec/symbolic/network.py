@@ -95,8 +95,9 @@ def build_network(system: System) -> Network:
             for node in inflows:
                 arriving[node, target].append(factor * exposure.uptake)
     for group in numbered.doses:
-        for target, factor in group.arrivals if group.source is not None else ():
-            arriving[group.source, target].append(factor)
+        if group.source is not None:
+            for target, factor in group.arrivals:
+                arriving[group.source, target].append(factor)
 
     leak = [list(parts) for parts in loss]
     for outflow in system.outflows:

@@ -40,7 +40,7 @@ def build_dynamics(system: System) -> Dynamics:
     )
     since, sources = namer.symbol("since"), tuple(map(namer.symbol, numbered.names))
     inflows = [(group.arrivals, sources[group.source - count]) for group in numbered.doses if group.source]
-    windows = {}
+    windows: dict[sympy.Expr, sympy.Symbol] = {}
     for feed in numbered.exposures:
         exposure, source = feed.exposure, sources[feed.source - count]
         if isinstance(exposure.level, Points):

@@ -64,7 +64,7 @@ def phases(textbook: Textbook) -> Iterator[Phase]:
 def _instants(textbook: Textbook) -> list[sympy.Expr] | None:
     """When each phase begins, in their order at the model's parameter values; None if they are many."""
     system = textbook.network.system
-    if any(each.every != 0 for each in (*system.doses, *system.exposures)):
+    if any(each.every != 0 for each in system.inputs):
         return None
     if any(isinstance(each.level, Points) for each in system.exposures):
         return None

@@ -35,7 +35,8 @@ def find_switches(system: System, expressions: Iterable[sympy.Expr]) -> Switches
             written = expression.xreplace(in_full) if name not in of_states else None
             if written is not None and sum(1 for _ in sympy.preorder_traversal(written)) <= _LONGEST:
                 in_full[name] = written
-    instants, scanned = {}, {}
+    instants: dict[tuple[sympy.Expr, sympy.Expr], None] = {}
+    scanned: dict[sympy.Expr, None] = {}
     for root in roots:
         for function, period, is_jump in _watched(root):
             function = function.xreplace(in_full)
@@ -69,7 +70,7 @@ def _zeros(function: sympy.Expr, period: sympy.Expr) -> list[tuple[sympy.Expr, s
     """A superset of the zeros of a piecewise linear function, which may hold one sawtooth; else None."""
     if period.has(TIME):
         return None
-    found = []
+    found: list[tuple[sympy.Expr, sympy.Expr]] = []
     pending = [function.replace(sympy.floor, lambda x: x - sympy.Mod(x, 1, evaluate=False))]
     for _ in range(_MOST_BRANCHES):
         if not pending:

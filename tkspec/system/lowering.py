@@ -83,25 +83,26 @@ class _Lowering:
         return "" if nuclide is self.chain[0] else f"{nuclide.name}."
 
     def states(self) -> Iterator[State]:
-        def state(place: spec.Compartment, **changes: object) -> State:
-            fields = {
-                "name": place.name,
-                "initial": self.read(place.initial),
-                "size": self.read(place.size, _ONE),
-                "commitment": self.read(place.commitment),
-                "label": place.label,
-            }
-            return State(**(fields | changes))
+        def state(place: spec.Compartment, name: str, decay: sympy.Expr, nuclide: int) -> State:
+            return State(
+                name=name,
+                initial=self.read(place.initial),
+                size=self.read(place.size, _ONE),
+                commitment=self.read(place.commitment),
+                label=place.label,
+                decay=decay,
+                nuclide=nuclide,
+            )
 
         decay = self.constants[self.chain[0].name] if self.chain else _ZERO
-        yield from (state(place, decay=decay) for place in self.model.places)
+        yield from (state(place, place.name, decay, 0) for place in self.model.places)
         extra = {place.name: place for nuclide in self.chain for place in nuclide.compartments}
         known = extra | {place.name: place for place in self.model.places}
         for number, nuclide in list(enumerate(self.chain))[1:]:
             own = {place.name: place for place in nuclide.compartments}
             for name in nuclide.places:
                 place = own.get(name) or replace(known[name], initial=None)
-                yield state(place, name=f"{nuclide.name}.{name}", decay=self.constants[nuclide.name], nuclide=number)
+                yield state(place, f"{nuclide.name}.{name}", self.constants[nuclide.name], number)
         for variable in self.model.variables:
             yield State(
                 name=variable.name,

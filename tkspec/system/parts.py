@@ -168,6 +168,10 @@ class System:
             found |= {link.target for link in self.ingrowth if link.source in found} - leaving
         return tuple(sorted(found))
 
+    @property
+    def inputs(self) -> tuple[Exposure | Dose, ...]:
+        return (*self.exposures, *self.doses)
+
     def number(self, expression: sympy.Expr) -> float:
         """A constant expression's value at the model's parameter values."""
         return float(evaluate(expression, self.values))

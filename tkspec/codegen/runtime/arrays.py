@@ -15,7 +15,7 @@ Value = Any
 
 def stack(values: Sequence[Value]) -> Array:
     """Values as the rows of one array, with a column for each parameter set."""
-    batched = [value for value in values if getattr(value, "ndim", 0)]
+    batched = [value for value in values if type(value) is np.ndarray and value.ndim]
     if not batched:
         return np.array(values).reshape(-1, 1) + 0.0
     rows = np.empty((len(values), max(map(len, batched))), np.result_type(float, *{v.dtype for v in batched}))
@@ -59,6 +59,8 @@ def require(rule: str, values: Mapping[str, Value]) -> None:
     """Refuse a value that is not finite, or that breaks the rule: real, non-negative, positive or whole."""
     floor = {"real": -math.inf, "non-negative": -5e-324}.get(rule, 0.0)
     for what, value in values.items():
+        if isinstance(value, float) and floor < value < math.inf and rule != "whole":
+            continue
         real = value.real
         low, high = (real.min(), real.max()) if getattr(real, "ndim", 0) else (real, real)
         if not (low > -math.inf and high < math.inf):

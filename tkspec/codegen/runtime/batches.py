@@ -46,7 +46,7 @@ def read_request(times: Any, parameters: Parameters | None, defaults: Mapping[st
     except ValueError:
         raise ValueError(f"the parameters' shapes do not broadcast: {shapes}") from None
     check_size(math.prod(shape) * grid.size)
-    values: dict[str, Value] = {name: np.float64(value) for name, value in defaults.items()}
+    values: dict[str, Value] = dict(zip(defaults, np.fromiter(defaults.values(), float), strict=True))
     for name, value in given.items():
         values[name] = value.flat[0] if value.size == 1 else np.broadcast_to(value, shape).reshape(-1)
     return Request(grid, values, shape)
@@ -92,7 +92,7 @@ def in_blocks(
     ascending = times if order is None else times[order]
 
     def sets(index: int | slice) -> Parameters:
-        return {name: value[index] if value.ndim else value for name, value in values.items()}
+        return {name: value[index] if value.ndim else value for name, value in values.items()} if shape else values
 
     def solve_block(first: int, system: Any = None) -> None:
         rows = slice(first, first + size)
@@ -111,6 +111,8 @@ def in_blocks(
         if count <= min(size, 16):
             solve_block(0, sample)
         else:
+            # Freeing one large array teaches glibc to keep the blocks' scratch memory, and not to fetch it anew.
+            np.empty(2**21)
             each(solve_block, range(0, count, size), thread_count() if sample.threaded else 1)
     return result.reshape(*shape, len(times), columns)
 

@@ -36,13 +36,13 @@ class ClosedForm:
             raise ValueError("a product of rates is too large for the closed form; use the method 'expm'")
 
     def sets_per_block(self, times: int) -> int:
-        return 65536 // times
+        return 131072 // times
 
     def times_per_block(self, sets: int) -> int:
-        return max(1, 65536 // sets)
+        return max(1, 98304 // sets)
 
     def advance(self, start: Array, elapsed: Array, out: Array, integral: bool) -> None:
-        present = start.any((1, 2)).nonzero()[0].tolist()
+        present = np.flatnonzero(start.any((1, 2))).tolist()
         weights: list[dict[tuple[int, ...], Array]] = [{} for _ in out]
         for target, origin, chosen, factor in self.terms:
             if target < len(out) and origin in present:

@@ -16,7 +16,7 @@ LANES = 128
 
 class CompiledClosedForm(ClosedForm):
     def sets_per_block(self, times: int) -> int:
-        return 196608 // times
+        return 786432 // times
 
     def times_per_block(self, sets: int) -> int:
         return max(1, 1048576 // sets)
@@ -24,7 +24,7 @@ class CompiledClosedForm(ClosedForm):
     def advance(self, start: Array, elapsed: Array, out: Array, integral: bool) -> None:
         if np.iscomplexobj(out):
             return super().advance(start, elapsed, out, integral)
-        present = tuple(start.any((1, 2)).nonzero()[0].tolist())
+        present = tuple(np.flatnonzero(start.any((1, 2))).tolist())
         program = _program(tuple(term[:3] for term in self.terms), len(self.rates), present, len(out), integral)
         return run_kernel(sum_terms, *program, self.table, start, elapsed, out=out.T)
 

@@ -73,6 +73,8 @@ class LinearSystem:
     def _at_events(self, horizon: float) -> tuple[Schedule, Array, Array]:
         """The schedule, what each event brings, and all states and sources just after each event."""
         schedule = Schedule(self.inputs, horizon, self.propagator.fastest)
+        if not self.inputs:
+            return schedule, self.initial[:, None], self.initial[:, None]
         count, size, initial = self.count, self.propagator.size, self.initial
         for each in self.inputs:
             if hasattr(each, "history"):
@@ -115,13 +117,10 @@ class LinearSystem:
         if row is not None and shared:
             edges.update((row[1:, 0] != row[:-1, 0]).nonzero()[0] + 1)
         for first, end in pairwise(sorted(edges)):
-            if row is None:
-                start = starts[:, first:end]
-            else:
-                start = pick(starts, row[first : first + 1 if shared else end])
+            start = starts[:, first:end] if row is None else pick(starts, row[first : first + 1 if shared else end])
             self.propagator.advance(start, elapsed[first:end], out[:, first:end], integral)
 
 
 def _check_finite(values: Array) -> None:
-    if not np.isfinite(values.sum()):
+    if not abs(values.sum()) < np.inf:
         raise ValueError("the solution overflows for these parameter values and times")

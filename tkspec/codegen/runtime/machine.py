@@ -22,7 +22,7 @@ WIDTH = 8
 
 def run_kernel(function: Any, *arrays: Any, out: Any) -> None:
     """Call a kernel with any strides in `out`. numba would otherwise compile it anew for each layout."""
-    arrays = tuple(np.require(array, requirements="CW") for array in arrays)
+    arrays = tuple(array if array.flags.carray else array.copy() for array in arrays)
     if not function.signatures:
         function.compile((*map(numba.typeof, arrays), numba.float64[:, :, :]))
     function.overloads[function.signatures[0]].entry_point(*arrays, out)

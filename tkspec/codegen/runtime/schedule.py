@@ -81,8 +81,9 @@ class Schedule:
 
     def locate(self, times: Array) -> tuple[Array, Array]:
         """For ascending times: the row of the latest event, and the time since."""
-        reach = times * SIMULTANEOUS
-        events = self.time.real
+        if self.time.size == 1 and not self.time.any():
+            return np.zeros((len(times), 1), int), times[:, None]
+        reach, events = times * SIMULTANEOUS, self.time.real
         if events.shape[1] == 1 or (events == events[:, :1]).all():
             row = events[:, 0].searchsorted(reach, "right")[:, None] - 1
         else:

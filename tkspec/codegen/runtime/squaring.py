@@ -4,10 +4,46 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from tkspec.codegen.runtime.arrays import Array, Value, stack
+
+# The step h is the power of two at which the fastest rate times h lies between 2 and 4. A series without
+# negative terms can afford so long a step, and then needs this many terms beyond the longest path.
+REACH = 4
+TERMS = 32
+
+
+class Layout:
+    """A matrix's shape. Each loop, a block of several states, gets one more state that absorbs its leaks.
+
+    What a loop and its absorber hold must sum to 1 after any time, and that sum corrects rounding errors.
+    """
+
+    def __init__(self, pairs: tuple[tuple[int, int], ...], blocks: tuple[int, ...]) -> None:
+        numbers, members, sizes = np.unique(blocks, return_inverse=True, return_counts=True)
+        self.looping = np.flatnonzero(sizes[members] > 1)
+        absorbers = len(blocks) + (sizes > 1).cumsum()[members[self.looping]] - 1
+        self.blocks = np.concatenate([blocks, numbers[sizes > 1]])
+        self.size = len(self.blocks)
+        self.starts, self.targets = np.array([*pairs, *zip(self.looping, absorbers, strict=True)], int).reshape(-1, 2).T
+        self.is_looping = np.isin(np.arange(self.size), self.looping)
+        self.alone = np.flatnonzero(~self.is_looping)
+        self.same_loop = ((self.blocks[:, None] == self.blocks) & self.is_looping[:, None]).astype(float)
+        depths = sizes.copy()
+        for start, target in sorted((members[a], members[b]) for a, b in pairs if blocks[a] != blocks[b]):
+            depths[target] = max(depths[target], depths[start] + sizes[target])
+        # What a path adds after 200 links is below any number that counts.
+        self.terms = min(int(depths.max()), 200) + TERMS
+        self.stride = math.isqrt(self.terms) + 1
+        self.coefficients = np.append(
+            1.0, 1 / np.arange(1, self.stride * math.ceil(self.terms / self.stride))
+        ).cumprod()
+
+
+known_layout = lru_cache(maxsize=8)(Layout)
 
 
 class Ladder:
@@ -15,7 +51,7 @@ class Ladder:
 
     `links[start, target]` is a rate. A block is a set of states that all reach each other; `blocks`
     numbers them so that links run from lower to higher. A state's `loss` is the sum of its outflows,
-    and its `leak` the part of that which does not stay in its block.
+    and its `leak` the part of that which does not stay in its block. Matrices are [set, start, target].
     """
 
     def __init__(
@@ -26,18 +62,24 @@ class Ladder:
         blocks: Sequence[int],
     ) -> None:
         self.given = links, loss, leak, blocks
-        self.size = size = len(loss)
-        table = stack([*loss, *leak, *links.values()]).T
+        self.size, self.layout = len(loss), known_layout(tuple(links), tuple(blocks))
+        looping, size = self.layout.looping, self.layout.size
+        table = stack(
+            [*loss, *[0.0] * (size - self.size), *links.values(), *(leak[state] for state in looping.tolist())]
+        ).T
         self.sets, self.dtype = len(table), table.dtype
-        self.loss, self.leak, self.links = table[:, :size], table[:, size : 2 * size], table[:, 2 * size :]
-        self.starts, self.targets = np.array(list(links), int).reshape(-1, 2).T
-        self.blocks = np.array(blocks)
+        self.loss, self.links = table[:, :size], table[:, size:]
         # Shifting by the largest loss rate leaves no negative entry, so the series never subtracts.
-        self.shift = np.maximum(self.loss.real.max(1, keepdims=True), 0)
-        self.fastest = float(self.shift.max() - min(self.leak.real.min(), 0))
+        self.shift = self.loss.real.max(1, keepdims=True, initial=0)
+        gain = -min(table.real.min(), 0)  # only a leak or the rate of a growing source can be negative
+        self.fastest = float((self.shift.max() if self.sets > 1 else self.shift[0, 0]) + gain)
         # A power of two, so that a time splits exactly into steps and a remainder.
-        self.step = 2.0 ** -(math.frexp(max(self.fastest, 1e-12))[1] + 1)
-        self.any_gain = bool(self.leak.real.min() < 0)
+        self.step = REACH * 2.0 ** -math.frexp(max(self.fastest, 1e-12))[1]
+        # A loop that gains mass has no sum to keep.
+        self.is_balanced = self.layout.is_looping[None]
+        if gain > 0:
+            leaks = self.links.real[:, len(links) :]
+            self.is_balanced = self.is_balanced & ((leaks < 0) @ self.layout.same_loop[looping] == 0)
         self.rungs: list[Array] = []
         self.integrator: Ladder | None = None
 
@@ -53,16 +95,10 @@ class Ladder:
             self._with_integrals().advance(start, elapsed, both, False)
             out[:] = both[self.size : self.size + len(out)]
             return
-        longest = elapsed.real.max() / self.step
-        if longest > 1e60:
+        steps = elapsed / self.step
+        if (longest := steps.real.max()) > 1e60:
             raise ValueError("the fastest rate times the longest time passes the limit of 1e60")
-        self._apply(start, elapsed, out, max(1, math.frexp(longest)[1]))
-
-    def gains(self) -> Array:
-        """For each set and state: whether more may arrive within its block than leaves."""
-        if not self.any_gain:
-            return np.zeros(self.leak.shape, bool)
-        return (self.leak.real < 0) @ (self.blocks[:, None] == self.blocks)
+        self._apply(start, steps, out, max(1, math.frexp(longest)[1]))
 
     def _with_integrals(self) -> Ladder:
         """Each integral is one more state, so no matrix is inverted."""
@@ -76,88 +112,79 @@ class Ladder:
             )
         return self.integrator
 
-    def _apply(self, start: Array, elapsed: Array, out: Array, height: int) -> None:
+    def _apply(self, start: Array, steps: Array, out: Array, height: int) -> None:
         self._climb(height)
-        steps = np.floor(elapsed.real.T / self.step)
-        vectors = np.zeros((len(out.T), start.shape[1], self.size), out.dtype)
+        whole = np.floor(steps.real.T)
+        vectors = np.zeros((out.shape[2], start.shape[1], self.layout.size), out.dtype)
         vectors[..., : len(start)] = start.T
-        vectors = self._within_step(vectors, elapsed.T / self.step - steps)
-        halved = np.floor(steps * 0.5 ** np.arange(height + 1)[:, None, None])
+        vectors = np.ascontiguousarray(self._within_step(vectors, steps.T - whole))
+        halved = np.floor(whole * 0.5 ** np.arange(height + 1)[:, None, None])
         digits = halved[:-1] > 2 * halved[1:]
+        # Seen as single items, whole vectors are put back in a fraction of the time.
+        item = np.dtype((np.void, vectors.itemsize * self.layout.size))
+        items, firsts = vectors.view(item), np.arange(0, len(vectors) * vectors.shape[1], vectors.shape[1])[:, None]
         for rung, digit, anywhere in zip(self.rungs, digits, digits.any(1), strict=False):
             if len(rows := anywhere.nonzero()[0]):
                 chosen = vectors.take(rows, 1)
                 moved = chosen @ rung
-                vectors[:, rows] = moved if len(digit) == 1 else np.where(digit[:, rows, None], moved, chosen)
+                if len(digit) > 1:
+                    moved = np.where(digit[:, rows, None], moved, chosen)
+                items.put(rows if len(items) == 1 else firsts + rows, moved.view(item))
         out[:] = vectors.T[: len(out)]
 
     def _within_step(self, vectors: Array, fraction: Array) -> Array:
         """Advance by a fraction of one step, with the Taylor series."""
-        damping = np.exp(-self.shift * self.step * fraction)[..., None]
-        if vectors.shape[1] == 1:
-            powers = [vectors]
-            for _ in range(self.terms):
-                powers.append(powers[-1] @ self.shifted)
-            weights = np.ones((*fraction.shape, len(powers)), fraction.dtype)
-            weights[..., 1:] = fraction[..., None] / np.arange(1, len(powers))
-            return (weights.cumprod(-1) @ np.concatenate(powers, 1)) * damping
-        total = vectors
-        for order in range(self.terms, 0, -1):
-            total = total @ self.shifted
-            total *= fraction[..., None] / order
-            total += vectors
-        return total * damping
+        coefficients, damping = self.layout.coefficients, np.exp(-self.shift * self.step * fraction)
+        if vectors.shape[1] > 1:
+            total = vectors
+            for order in range(self.layout.terms, 0, -1):
+                total = total @ self.powers[:, 1]
+                total *= fraction[..., None] / order
+                total += vectors
+            return total * damping[..., None]
+        # Times that share their start also share its products with the powers of the matrix.
+        products = [(vectors[:, None] @ self.powers[:, :-1])[:, :, 0]]
+        while len(products) * self.layout.stride < len(coefficients):
+            products.append(products[-1] @ self.powers[:, -1])
+        weights = np.empty((len(coefficients), *fraction.shape), fraction.dtype)
+        weights[0], known, power = 1, 1, fraction
+        while known < len(weights):
+            np.multiply(weights[: min(known, len(weights) - known)], power, out=weights[known : 2 * known])
+            known, power = 2 * known, power * power
+        moved = weights.transpose(1, 2, 0) @ (np.concatenate(products, 1) * coefficients[:, None])
+        moved *= damping[..., None]
+        return moved
 
-    def _first_rung(self) -> tuple[Array, Array]:
-        """P(h) as [set, start, target], and the fraction that has left each start's block by then."""
-        size, diagonal = self.size, np.arange(self.size)
-        self.shifted = np.zeros((self.sets, size, size), self.dtype)
-        self.shifted[:, self.starts, self.targets] = self.links * self.step
-        self.shifted[:, diagonal, diagonal] = (self.shift - self.loss) * self.step
-        term, total = self.shifted, self.shifted + np.eye(size)
-        # Every entry must converge, and a distant pair of states has its first term late.
-        for order in range(2, min(size, 150) + 17):
-            term = term @ self.shifted
-            term *= 1 / order
-            total += term
-            if order >= 15 and order % 3 == 0 and (abs(term.view(float)) <= 2e-17 * abs(total.view(float))).all():
-                break
-        self.terms = order
-        # The same series for the blocks alone, with one more state that absorbs their leaks.
-        absorbing = np.zeros((self.sets, size + 1, size + 1), self.dtype)
-        absorbing[:, :size, :size] = self.shifted * self.same_block
-        absorbing[:, :, size] = np.concatenate([self.leak, self.shift], 1) * self.step
-        powers = [absorbing[:, :, size:]]
-        for _ in range(order):
-            powers.append(absorbing @ powers[-1])
-        escaped = np.concatenate(powers, 2)[:, :size] @ (1 / np.arange(1, order + 2)).cumprod()
-        damping = np.exp(-self.shift * self.step)
-        return total * damping[..., None], escaped * damping
+    def _first_rung(self) -> Array:
+        """The Taylor series of P(h), in Paterson and Stockmeyer's grouping, which needs few products."""
+        layout, size = self.layout, self.layout.size
+        self.powers = powers = np.zeros((self.sets, layout.stride + 1, size, size), self.dtype)
+        flat = powers.reshape(self.sets, -1, size * size)
+        flat[:, 0, :: size + 1], flat[:, 1, :: size + 1] = 1, (self.shift - self.loss) * self.step
+        powers[:, 1, layout.starts, layout.targets] = self.links * self.step
+        for order in range(2, layout.stride + 1):
+            np.matmul(powers[:, order - 1], powers[:, 1], out=powers[:, order])
+        groups = (layout.coefficients.reshape(-1, layout.stride) @ flat[:, :-1]).reshape(self.sets, -1, size, size)
+        total = groups[:, -1]
+        for group in reversed(range(groups.shape[1] - 1)):
+            total = total @ powers[:, -1]
+            total += groups[:, group]
+        return total * np.exp(-self.shift * self.step)[..., None]
 
     def _climb(self, height: int) -> None:
         """Square until there are `height` rungs.
 
-        Squaring doubles the error in a block's total each time. So each row is rescaled until what stays
-        in its block and what has escaped sum to 1. A block that gains mass has no such sum to keep.
+        Squaring doubles the error in what stays within a block. So every third rung is put right: a loop's
+        rows are rescaled to their known sum, and a state that is alone gets its exact exponential.
         """
-        if not self.rungs:
-            self.same_block = (self.blocks[:, None] == self.blocks).astype(float)
-            first, escaped = self._first_rung()
-            self.carried = np.stack([escaped, np.ones_like(escaped)], 2)
-            self._add_rung(first)
-        while len(self.rungs) < height:
-            self._add_rung(self.rungs[-1] @ self.rungs[-1])
-
-    def _add_rung(self, rung: Array) -> None:
-        escaped = self.carried[..., 0]
-        sums = (rung * self.same_block) @ self.carried
-        scale = 1 / (sums[..., 1] + escaped)
-        if self.any_gain:
-            gains = self.gains()
-            scale[gains], escaped[gains], sums[gains] = 1, 0, 0
-            alone = (self.same_block.sum(0) == 1).nonzero()[0]  # such as a growing source: known exactly
-            rung[:, alone, alone] = np.exp(-self.loss[:, alone] * self.step * 2.0 ** len(self.rungs))
-        rung *= scale[..., None]
-        self.rungs.append(rung)
-        escaped += sums[..., 0]
-        escaped *= scale
+        if len(self.rungs) >= height:
+            return
+        layout, alone = self.layout, self.layout.alone
+        exact = np.exp(-self.step * 2.0 ** np.arange(0, height, 3)[:, None, None] * self.loss.take(alone, 1))
+        summed, unscaled = layout.same_loop * self.is_balanced[..., None], 1.0 - self.is_balanced
+        for level in range(len(self.rungs), height):
+            rung = self.rungs[-1] @ self.rungs[-1] if level else self._first_rung()
+            if level % 3 == 0:
+                rung *= 1 / (np.vecdot(summed, rung) + unscaled)[..., None]
+                rung[:, alone, alone] = exact[level // 3]
+            self.rungs.append(rung)
