@@ -157,7 +157,8 @@ def test_a_module_runs_where_numpy_is_the_only_package(method, tmp_path):
 def test_a_numba_module_stands_alone_and_keeps_its_compiled_code(tmp_path):
     pytest.importorskip("numba")
     (tmp_path / "solver.py").write_text(tkspec.source("tcm", target="numba"))
-    script = "import sys, solver; print(solver.solve([1])[0, 0], len(solver.sum_terms.stats.cache_hits), 'tkspec' in sys.modules)"
+    script = "import sys, solver; value = solver.solve([1])[0, 0]; hits = solver.sum_terms.stats.cache_hits;"
+    script += "print(value, len(hits), 'tkspec' in sys.modules)"
     runs = [subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split() for _ in range(2)]
     assert [(round(float(value), 10), hits, uses) for value, hits, uses in runs] == [
         (1.7418431071, hits, "False") for hits in "01"
@@ -173,7 +174,8 @@ def test_without_numba_the_error_names_the_install_command(monkeypatch):
 def test_the_same_model_gives_the_same_bytes_in_any_process():
     script = (
         "import hashlib, tkspec; names = [n for n in tkspec.models() if tkspec.check(n).method];"
-        "print(hashlib.sha256(''.join(tkspec.source(n, m) for n in names for m in ('auto', 'ode')).encode()).hexdigest())"
+        "text = ''.join(tkspec.source(n, m) for n in names for m in ('auto', 'ode'));"
+        "print(hashlib.sha256(text.encode()).hexdigest())"
     )
     digests = {
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})

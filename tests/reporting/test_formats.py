@@ -161,7 +161,8 @@ def test_models_and_results_display_in_a_notebook():
 MEASURE = """<script>onload = () => { const all = s => [...document.querySelectorAll(s)];
 document.body.textContent = 'RESULT ' + [document.documentElement.scrollWidth <= innerWidth,
   all('img').every(i => i.naturalWidth > 0), all('svg rect').length,
-  all('mfrac').every(f => f.children[0].getBoundingClientRect().bottom <= f.children[1].getBoundingClientRect().top)] }</script>"""
+  all('mfrac').every(f => f.children[0].getBoundingClientRect().bottom
+    <= f.children[1].getBoundingClientRect().top)] }</script>"""
 
 
 @pytest.mark.parametrize("states", [2, 26])

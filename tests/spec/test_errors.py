@@ -27,7 +27,8 @@ def test_an_error_shows_the_line_and_the_fix():
 def test_faults_of_syntax_schema_and_meaning_come_at_once_and_in_order():
     text = (
         HEAD
-        + "flows:\n- {from: blod, rate: k + kk}\n- {from: blood, rate: -1, too: liver}\n- {from: liver, rate: 0,5}\noutput: {}"
+        + "flows:\n- {from: blod, rate: k + kk}\n- {from: blood, rate: -1, too: liver}\n"
+        + "- {from: liver, rate: 0,5}\noutput: {}"
     )
     found = [(problem.location.line, problem.location.column) for problem in problems(text)]
     assert found == [(5, 10), (5, 26), (6, 23), (6, 27), (7, 23), (8, 1)]

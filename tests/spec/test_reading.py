@@ -119,7 +119,8 @@ def test_a_series_comes_from_a_file_beside_the_model(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_model_file_in_a_windows_encoding(encoding, tmp_path):
-    text = "tkspec: 1\r\ndescription: Forelle bei 10 °C\r\ncompartments: [a]\r\nparameters: {c: {value: 2, unit: µg/L}}\r\n"
+    text = "tkspec: 1\r\ndescription: Forelle bei 10 °C\r\ncompartments: [a]\r\n"
+    text += "parameters: {c: {value: 2, unit: µg/L}}\r\n"
     (tmp_path / "m.yaml").write_bytes(text.encode(encoding))
     model = tkspec.load(tmp_path / "m.yaml")
     assert (model.description, str(model.parameters["c"].unit)) == ("Forelle bei 10 °C", "µg/L")

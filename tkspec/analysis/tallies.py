@@ -37,15 +37,16 @@ class Ruler:
         ranks = np.unique(np.rint((size - 1) * (1 - np.cos(np.linspace(0, np.pi, _EDGES))) / 2).astype(int))
         below = _beyond(ordered[:, 0], ordered[:, size // 50])[:, ::-1]
         edges = np.hstack([below, ordered[:, ranks], _beyond(ordered[:, -1], ordered[:, -1 - size // 50])])
-        # A value that many samples share gets an edge just below it, so that it is not smeared over a bin.
-        is_shared = np.diff(edges, append=np.inf) == 0
-        edges = np.where(is_shared & ~np.roll(is_shared, 1, axis=1), np.nextafter(edges, -np.inf), edges)
         # The whole's percentile lies within seven standard errors of the chunk's.
         shares, padded = np.array(levels)[:, None] / 100, np.pad(ranks, _TAIL_EDGES, "edge")
         reach = 7 * np.sqrt(size * shares * (1 - shares)) + 10 + np.gradient(padded)
         (kept,) = (abs(padded - shares * size) <= reach).any(0).nonzero()
         cuts = [0, *(np.diff(kept) > 1).nonzero()[0] + 1, len(kept)]
-        return cls(levels, edges[:, kept], [slice(*pair) for pair in pairwise(cuts)], ordered[:, size // 2].copy())
+        # A value that many samples share gets an edge just below it, so that it is not smeared over a bin.
+        edges = edges[:, kept]
+        is_shared = np.diff(edges, append=np.inf) == 0
+        edges = np.where(is_shared & ~np.roll(is_shared, 1, axis=1), np.nextafter(edges, -np.inf), edges)
+        return cls(levels, edges, [slice(*pair) for pair in pairwise(cuts)], ordered[:, size // 2].copy())
 
     def count(self, values: Array) -> Array:
         """How many of each quantity's samples lie at or below each edge. Only those within a window are sorted."""

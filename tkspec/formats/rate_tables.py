@@ -175,7 +175,8 @@ def _matrix(grid: Grid, problems: Problems) -> _Rates:
     first = int(is_numbered or any(not _is_number(grid.cell(row, 0)) for row in body))
     if not body or width - first != len(body):
         raise TkspecError(
-            f"the table has no header from,to,rate, and with {len(body)} rows of {width - first} numbers it is no square matrix",
+            f"the table has no header from,to,rate, and with {len(body)} rows of {width - first} numbers "
+            "it is no square matrix",
             Location(grid.path),
             "For a table of measured concentrations, give --uptake-until.",
         )

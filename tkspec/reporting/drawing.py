@@ -164,7 +164,8 @@ def _link(route: list[_Slot], label: str, arrow: Arrow, is_paired: bool) -> str:
     if start.column == target.column:
         x, sign = start.x + start.width / 2, 1 if target.y > start.y else -1
         bulge = 22 + 14 * (is_paired and sign < 0) + min(abs(target.y - start.y) / 10, 24)
-        path = f"M{x:.0f} {start.y + 8 * sign:.0f}c{bulge:.0f} 0 {bulge:.0f} {target.y - start.y - 16 * sign:.0f} 0 {target.y - start.y - 16 * sign:.0f}"
+        drop = target.y - start.y - 16 * sign
+        path = f"M{x:.0f} {start.y + 8 * sign:.0f}c{bulge:.0f} 0 {bulge:.0f} {drop:.0f} 0 {drop:.0f}"
         return _arrow(
             path, x + bulge, (start.y + target.y) / 2 + 4 - 7 * sign * is_paired, label, "start", arrow.is_dashed
         )

@@ -30,7 +30,8 @@ def population_blocks(result: Population) -> list[Block]:
     varied = ", ".join(result.varied)
     blocks: list[Block] = [
         Text(
-            f"{result.model.name}: {result.n:,} individuals, drawn {_DESIGNS[result.design]} with the seed {result.seed}. They differ in {varied}."
+            f"{result.model.name}: {result.n:,} individuals, drawn {_DESIGNS[result.design]} "
+            f"with the seed {result.seed}. They differ in {varied}."
         ),
         Heading("Endpoints", 2),
         _endpoint_table(result),
@@ -39,7 +40,8 @@ def population_blocks(result: Population) -> list[Block]:
         end = f"{result.times[-1]:g} {result.model.time_unit}"
         blocks.append(
             Text(
-                f"The peak is the highest value at the {len(result.times)} output times. The final value and the integral are those at {end}."
+                f"The peak is the highest value at the {len(result.times)} output times. "
+                f"The final value and the integral are those at {end}."
             )
         )
     if result.sobol:

@@ -15,7 +15,8 @@ Value = Any
 
 def stack(values: Sequence[Value]) -> Array:
     """Values as the rows of one array, with a column for each parameter set."""
-    batched = [value for value in values if type(value) is np.ndarray and value.ndim]
+    is_mixed = np.ndarray in set(map(type, values))
+    batched = [value for value in values if type(value) is np.ndarray and value.ndim] if is_mixed else []
     if not batched:
         return np.array(values).reshape(-1, 1) + 0.0
     rows = np.empty((len(values), max(map(len, batched))), np.result_type(float, *{v.dtype for v in batched}))

@@ -30,7 +30,7 @@ class Request(NamedTuple):
 
 
 def read_request(times: Any, parameters: Parameters | None, defaults: Mapping[str, float]) -> Request:
-    grid = np.atleast_1d(real_numbers(times, "times"))
+    grid = real_numbers(times, "times")
     if grid.ndim > 1:
         raise ValueError(f"times must be one sequence of numbers, not an array of shape {grid.shape}")
     if grid.size and grid.min() < 0:
@@ -49,7 +49,7 @@ def read_request(times: Any, parameters: Parameters | None, defaults: Mapping[st
     values: dict[str, Value] = dict(zip(defaults, np.fromiter(defaults.values(), float), strict=True))
     for name, value in given.items():
         values[name] = value.flat[0] if value.size == 1 else np.broadcast_to(value, shape).reshape(-1)
-    return Request(grid, values, shape)
+    return Request(grid.reshape(-1), values, shape)
 
 
 def real_numbers(given: Any, what: str) -> Array:

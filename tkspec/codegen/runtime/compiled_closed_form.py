@@ -22,7 +22,7 @@ class CompiledClosedForm(ClosedForm):
         return max(1, 1048576 // sets)
 
     def advance(self, start: Array, elapsed: Array, out: Array, integral: bool) -> None:
-        if np.iscomplexobj(out):
+        if out.dtype.kind == "c":
             return super().advance(start, elapsed, out, integral)
         present = tuple(np.flatnonzero(start.any((1, 2))).tolist())
         program = _program(tuple(term[:3] for term in self.terms), len(self.rates), present, len(out), integral)

@@ -12,21 +12,20 @@ from tkspec.codegen.runtime.squaring import TERMS, Ladder, Layout
 
 # Past this size a matrix leaves the processor's cache, and numpy's BLAS is the faster.
 COMPILED_STATES = 160
+GROUP = 16  # vectors that move at once
 
 
 class CompiledLadder(Ladder):
     def sets_per_block(self, times: int) -> int:
-        return (
-            super().sets_per_block(times)
-            if self.size > COMPILED_STATES
-            else 524288 // (self.size * (times + self.size))
-        )
+        if self.size > COMPILED_STATES:
+            return super().sets_per_block(times)
+        return 524288 // (self.size * (times + self.size))
 
     def times_per_block(self, sets: int) -> int:
         return 16 * super().times_per_block(sets)
 
     def _apply(self, start: Array, steps: Array, out: Array, height: int) -> None:
-        if np.iscomplexobj(out) or self.size > COMPILED_STATES:
+        if out.dtype.kind == "c" or self.size > COMPILED_STATES:
             return super()._apply(start, steps, out, height)
         order, shape, links = _in_block_order(self.layout)
         rates = (part * self.step for part in (self.shift, self.links.take(links[0], 1), self.loss.take(order, 1)))
@@ -69,7 +68,7 @@ def climb(
     place, begin, end = shape[0], shape[1], shape[2]
     width = -(-size // WIDTH) * WIDTH
     rung, spare, term = _aligned(size, width), _aligned(size, width), _aligned(size, width)
-    vectors, moved = _aligned(times, width), _aligned(times, width)
+    vectors, moved = _aligned(times, width), _aligned(GROUP, width)
     steps, fraction = np.empty(times), np.empty(times)
     rows, everything = np.empty(times, np.int64), np.empty(size, np.int64)
     nothing = begin[:0]
@@ -95,13 +94,15 @@ def climb(
                 steps[time] = half
             while finished < times and steps[finished] == 0:
                 finished += 1
-            _multiply(vectors, rows, count, rung, nothing, end, moved)
-            for index in range(count):
-                for column in range(0, width, WIDTH):
-                    store(vectors, rows[index], column, load(moved, index, column))
+            for first in range(0, count, GROUP):
+                group = rows[first : min(first + GROUP, count)]
+                _multiply(vectors, group, rung, nothing, end, moved)
+                for index in range(len(group)):
+                    for column in range(0, width, WIDTH):
+                        store(vectors, group[index], column, load(moved, index, column))
             if finished == times:
                 break
-            _multiply(rung, everything, size, rung, begin, end, spare)
+            _multiply(rung, everything, rung, begin, end, spare)
             rung, spare, level = spare, rung, level + 1
         for time in range(times):
             for state in range(out.shape[2]):
@@ -118,8 +119,9 @@ def _aligned(rows: int, width: int) -> Array:
 
 
 @kernel
-def _multiply(left: Array, rows: Array, count: int, right: Array, begin: Array, end: Array, out: Array) -> None:
+def _multiply(left: Array, rows: Array, right: Array, begin: Array, end: Array, out: Array) -> None:
     """out[i] = left[rows[i]] @ right, four rows at a time. Row i of `left` is 0 before `begin[i]`, if that is given."""
+    count = len(rows)
     for i in range(0, count, 4):
         j, k, m = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
         a, b, c, d = np.uintp(rows[i]), np.uintp(rows[j]), np.uintp(rows[k]), np.uintp(rows[m])

@@ -111,13 +111,16 @@ class LinearSystem:
 
     def _from_events(self, starts: Array, row: Array | None, elapsed: Array, out: Array, integral: bool) -> None:
         """Advance from `starts[:, row]`, or from each of `starts` if there is no `row`, in cache-sized pieces."""
-        edges = {*range(0, len(elapsed), self.propagator.times_per_block(out.shape[2])), len(elapsed)}
+        edges = [*range(0, len(elapsed), self.propagator.times_per_block(out.shape[2])), len(elapsed)]
         # Times after the same event share their start, which saves most of the work, unless they are few.
         shared = row is not None and row.shape[1] == 1 and row[-1, 0] - row[0, 0] <= out[0].size // 1000
-        if row is not None and shared:
-            edges.update((row[1:, 0] != row[:-1, 0]).nonzero()[0] + 1)
-        for first, end in pairwise(sorted(edges)):
-            start = starts[:, first:end] if row is None else pick(starts, row[first : first + 1 if shared else end])
+        if row is not None and shared and row[-1, 0] > row[0, 0]:
+            edges = sorted({*edges, *np.flatnonzero(row[1:, 0] != row[:-1, 0]) + 1})
+        for first, end in pairwise(edges):
+            if row is None:
+                start = starts[:, first:end]
+            else:
+                start = starts[:, row[first, 0], None] if shared else pick(starts, row[first:end])
             self.propagator.advance(start, elapsed[first:end], out[:, first:end], integral)
 
 

@@ -22,10 +22,10 @@ WIDTH = 8
 
 def run_kernel(function: Any, *arrays: Any, out: Any) -> None:
     """Call a kernel with any strides in `out`. numba would otherwise compile it anew for each layout."""
-    arrays = tuple(array if array.flags.carray else array.copy() for array in arrays)
-    if not function.signatures:
-        function.compile((*map(numba.typeof, arrays), numba.float64[:, :, :]))
-    function.overloads[function.signatures[0]].entry_point(*arrays, out)
+    dense = [array if array.flags.carray else array.copy() for array in arrays]
+    if not function.overloads:
+        function.compile((*map(numba.typeof, dense), numba.float64[:, :, :]))
+    next(iter(function.overloads.values())).entry_point(*dense, out)
 
 
 def _vector_type() -> Any:

@@ -81,7 +81,7 @@ class Schedule:
 
     def locate(self, times: Array) -> tuple[Array, Array]:
         """For ascending times: the row of the latest event, and the time since."""
-        if self.time.size == 1 and not self.time.any():
+        if self.time.size == 1 and self.time[0, 0] == 0:
             return np.zeros((len(times), 1), int), times[:, None]
         reach, events = times * SIMULTANEOUS, self.time.real
         if events.shape[1] == 1 or (events == events[:, :1]).all():

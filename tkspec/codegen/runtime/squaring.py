@@ -120,16 +120,19 @@ class Ladder:
         vectors = np.ascontiguousarray(self._within_step(vectors, steps.T - whole))
         halved = np.floor(whole * 0.5 ** np.arange(height + 1)[:, None, None])
         digits = halved[:-1] > 2 * halved[1:]
-        # Seen as single items, whole vectors are put back in a fraction of the time.
-        item = np.dtype((np.void, vectors.itemsize * self.layout.size))
-        items, firsts = vectors.view(item), np.arange(0, len(vectors) * vectors.shape[1], vectors.shape[1])[:, None]
-        for rung, digit, anywhere in zip(self.rungs, digits, digits.any(1), strict=False):
-            if len(rows := anywhere.nonzero()[0]):
+        if len(vectors) == 1:
+            # One set is all overhead: `dot` has less than `@`, and vectors seen as single items are put back faster.
+            only, item = vectors[0], np.dtype((np.void, vectors.itemsize * self.layout.size))
+            items = only.view(item)
+            for rung, digit in zip(self.rungs, digits[:, 0], strict=False):
+                rows = digit.nonzero()[0]
+                items.put(rows, only.take(rows, 0).dot(rung[0]).view(item))
+        else:
+            for rung, digit in zip(self.rungs, digits, strict=False):
+                rows = digit.any(0).nonzero()[0]
                 chosen = vectors.take(rows, 1)
                 moved = chosen @ rung
-                if len(digit) > 1:
-                    moved = np.where(digit[:, rows, None], moved, chosen)
-                items.put(rows if len(items) == 1 else firsts + rows, moved.view(item))
+                vectors[:, rows] = moved if len(digit) == 1 else np.where(digit[:, rows, None], moved, chosen)
         out[:] = vectors.T[: len(out)]
 
     def _within_step(self, vectors: Array, fraction: Array) -> Array:
