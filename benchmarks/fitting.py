@@ -45,7 +45,9 @@ def peer_fit(start: np.ndarray, time: np.ndarray, measured: np.ndarray, method: 
 def main() -> None:
     path = Path(sys.argv[1]) if len(sys.argv) > 1 else DATA
     if not path.is_file():
-        raise SystemExit(f"{path} is missing: give the path of FOCUS data set D, with the columns name, time, value")
+        raise FileNotFoundError(
+            f"{path} is missing: give the path of FOCUS data set D, with the columns name, time, value"
+        )
     model, table = tkspec.load("parent_metabolite"), tkspec.read_data(path)
     start = np.array([parameter.value for parameter in model.parameters.values()])
     measured = np.array([table.columns["parent"], table.columns["m1"]])

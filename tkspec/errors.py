@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 _SHOWN_PROBLEMS = 50
 _SHOWN_COLUMNS = 100
+_MOST_PROBLEMS = 200  # past these, the file is probably no model at all, and looking on would only be slow
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class TkspecError(ValueError):
     def __str__(self) -> str:
         parts = [str(problem) for problem in self.problems[:_SHOWN_PROBLEMS]]
         if len(self.problems) > _SHOWN_PROBLEMS:
-            parts.append(f"... and {len(self.problems) - _SHOWN_PROBLEMS} more")
+            parts.append(f"... and at least {len(self.problems) - _SHOWN_PROBLEMS} more")
         return "\n".join(parts)
 
 
@@ -86,7 +87,13 @@ class Problems:
         self.found: list[Problem] = []
 
     def add(self, message: str, location: Location | None = None, fix: str = "") -> None:
-        self.found.append(Problem(message, location, fix))
+        self.extend([Problem(message, location, fix)])
+
+    def extend(self, problems: Iterable[Problem]) -> None:
+        for problem in problems:
+            self.found.append(problem)
+            if len(self.found) > _MOST_PROBLEMS:
+                raise TkspecError.of(self.found)
 
     @contextmanager
     def gather(self) -> Iterator[None]:
@@ -94,7 +101,7 @@ class Problems:
         try:
             yield
         except TkspecError as error:
-            self.found.extend(error.problems)
+            self.extend(error.problems)
 
     def raise_if_any(self) -> None:
         if self.found:

@@ -70,7 +70,8 @@ def test_the_iodine_loop_is_shown_through_its_cubic():
     derived = tkspec.derive("iodine131")
     assert derived.method == "expm"
     np.testing.assert_allclose(values(derived, 0, 10), tkspec.compile("iodine131").solve([10])[0], rtol=1e-12)
-    assert derived.value(derived.integral["thyroid"]) * 86400 == pytest.approx(266_567.09, abs=0.005)
+    assert derived.value(derived.half_lives[0]) == pytest.approx(np.log(2) / (24 + np.log(2) / 8.04))
+    assert derived.value(derived.disintegrations["thyroid"]) == pytest.approx(266_567.09, abs=0.005)
 
 
 def test_the_singular_equalities_are_listed():

@@ -174,6 +174,11 @@ class _Analysis:
         integral = self.integrals(steady)
         if self.count > SEARCHED_STATES:
             self.note(f"Peaks, t95, DT50, DT90 and transfer coefficients are found for up to {SEARCHED_STATES} states.")
+        elif (
+            sum(count for each in self.system.inputs if (count := self.system.number(each.count)) < math.inf)
+            > SEARCHED_REPEATS
+        ):
+            self.note(f"Peaks, t95, DT50 and DT90 are found for up to {SEARCHED_REPEATS:,} doses and pulses.")
         else:
             self.kinetics()
             self.excursions(steady, threshold, window)

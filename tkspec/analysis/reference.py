@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import sympy
@@ -191,6 +192,8 @@ class _Walk:
             v for f in self.network.feeds.exposures for v in self.levels(f, Fraction(self.instant(f.exposure.start)))
         ]
         unit = min(filter(None, map(abs, sizes)), default=Fraction(1))
+        # A source that is on for a very short time brings far less than its level.
+        unit *= min([Fraction(1), *(later - earlier for later, earlier in pairwise(events))])
         vector, now = np.zeros(self.total + 1, object), Fraction(0)
         rates: dict[int, Fraction] = defaultdict(Fraction)
         windows: dict[int, int] = defaultdict(int)

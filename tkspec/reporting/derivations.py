@@ -140,6 +140,8 @@ class _Writer:
         yield from self.lines(
             (symbol(f"eigenvector {k}"), sympy.Tuple(*m.eigenvector)) for k, m in numbered if m.eigenvector
         )
+        halves = enumerate(self.derived.half_lives, 1)
+        yield from self.lines((symbol(f"half-life {k}"), each) for k, each in halves if each != sympy.oo)
         if lacking := [str(k) for k, mode in numbered if not mode.eigenvector]:
             yield Text(
                 f"Eigenvalue {', '.join(lacking)} recurs downstream and has no vector of its own: it brings a factor t."
@@ -188,6 +190,18 @@ class _Writer:
             yield from self.formulas(f"Accumulation factor from {name}", factors, "{}_ss", per=symbol(f"c_{name}"))
         title = "Exposure commitments" if self.model.time_integrated else "Integrals over all time"
         yield from self.formulas(title, derived.integral, "E_{}" if self.model.time_integrated else "I_{}")
+        if derived.disintegrations:
+            # By the integrals' names: written out, each would repeat a long formula.
+            yield Heading("Disintegrations", 2)
+            shown = ((name, count, derived.integral[name]) for name, count in derived.disintegrations.items())
+            yield Equations(
+                [
+                    Equation(symbol(f"N_{name}"), count / integral * symbol(f"I_{name}"), derived.value(count))
+                    for name, count, integral in shown
+                    if integral not in (0, sympy.oo)
+                ]
+            )
+        yield from self.single_exponentials()
         yield from self.formulas("Mean residence time of one visit", derived.residence_time, "tau_{}")
         pairs = [
             (sympy.Function("T")(symbol(start), symbol(target)), formula)
@@ -197,6 +211,21 @@ class _Writer:
         ]
         if pairs:
             yield Heading("Transfer coefficients", 2)
+            yield from self.lines(pairs)
+
+    def single_exponentials(self) -> Iterator[Block]:
+        """Only a state that no other feeds follows one exponential, and so has formulas for these times."""
+        fed = {target for flow in self.system.outflows for target, _ in flow.arrivals}
+        fed |= {link.target for link in self.system.ingrowth}
+        factors = {"DT50": 2, "DT90": 10} | ({"t95": 20} if self.derived.steady_state else {})
+        pairs = [
+            (sympy.Function(kind)(state.symbol), sympy.log(factor, evaluate=False) * residence)
+            for node, state in enumerate(self.system.states)
+            if node not in fed and (residence := self.derived.residence_time.get(state.name, sympy.oo)) != sympy.oo
+            for kind, factor in factors.items()
+        ]
+        if pairs:
+            yield Heading("Times of loss and of filling", 2)
             yield from self.lines(pairs)
 
     def formulas(

@@ -124,7 +124,7 @@ class Notation:
             else:
                 (growing if isinstance(factor, sympy.exp) and factor.has(TIME) else above).append(factor)
         if ((1 / size).is_Integer and 1 < 1 / size < 10 and factors) or not _is_decimal(size):
-            top, bottom = (1, 1 / size) if _is_decimal(1 / size) else (size.p, size.q)
+            top, bottom = (1, 1 / size) if _is_decimal(1 / size) and size.q >= 10 else (size.p, size.q)
             size, below = sympy.S(top), [sympy.S(bottom), *below]
         above = [size] * (size != 1 or not (above or (growing and not below))) + above
         parts = [self.fraction(above, below)] if below else [self.wrapped(each, _PRODUCT) for each in above]

@@ -38,7 +38,6 @@ def build_model(root: Node, text: str, path: Path | None, problems: Problems) ->
             time_unit = parse_time_unit(given, root.value["time_unit"].location)
     compartments, metabolites = compartment_nodes(root), root.entries("metabolites")
     places = dict.fromkeys([*(name for name, _ in compartments), *metabolites])
-    _check_size(len(places) * max(1, len((root.get("decay") or root).entries("chain"))), root)
     lineage = read_lineage(root.get("decay"), list(places), problems)
     material = places | dict.fromkeys(lineage.progeny_states)
     equations = {name: node for name, node in root.entries("variables").items() if isinstance(node.value, dict)}
@@ -87,6 +86,12 @@ def build_model(root: Node, text: str, path: Path | None, problems: Problems) ->
         model = replace(model, decay=read_decay(decay, lineage, list(places), tuple(model.all_flows()), fields))
     _check_kind(model, root, problems)
     return model
+
+
+def check_size(root: Node) -> None:
+    """A first count, so that a huge model is refused before any work is spent on it."""
+    places = len(compartment_nodes(root)) + len(root.entries("metabolites"))
+    _check_size(places * max(1, len((root.get("decay") or root).entries("chain"))), root)
 
 
 def _check_size(states: int, root: Node) -> None:

@@ -190,7 +190,7 @@ class _Reader:
 
     def reject(self, node: Node, message: str, fix: str, where: Location | None = None) -> None:
         node.problem = Problem(message, where or node.location, fix)
-        self.problems.found.append(node.problem)
+        self.problems.extend([node.problem])
 
     def sequence(self, depth: int, inline: bool) -> list[Node]:
         items = []

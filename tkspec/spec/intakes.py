@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from tkspec.data import Table, read_data
-from tkspec.errors import Location, Problems, TkspecError, suggest
+from tkspec.errors import Location, Problem, Problems, TkspecError, suggest
 from tkspec.spec.document import Node
 from tkspec.spec.fields import UNREADABLE, Fields, check_name
 from tkspec.spec.model import Dose, Exposure, Series, Value
@@ -74,7 +74,7 @@ def _series(node: Node, fields: Fields, folder: Path, warnings: Problems) -> Ser
             raise TkspecError(f"there is no file '{path}'", where, "The path is taken from the model file's folder.")
         table = read_data(path)
         for note in table.notes:
-            warnings.add(f"{table.path}: {note}", where)
+            warnings.found.append(Problem(f"{table.path}: {note}", where))
         times, values = _columns(table, node.words("column"), fields.time_unit, where)
     elif keys == {"times", "values"}:
         times, values = ([fields.value(item) for item in node.elements(key)] for key in ("times", "values"))

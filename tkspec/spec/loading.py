@@ -12,7 +12,7 @@ from tkspec import limits
 from tkspec.data import read_text
 from tkspec.errors import Location, Problem, Problems, TkspecError, suggest
 from tkspec.files import bundled
-from tkspec.spec.builder import build_model
+from tkspec.spec.builder import build_model, check_size
 from tkspec.spec.dimensions import check_units
 from tkspec.spec.document import read_document
 from tkspec.spec.model import Model
@@ -47,6 +47,7 @@ def loads(text: str, *, file: str = "<model>", path: Path | None = None) -> Mode
     text = text.removeprefix("\ufeff")
     with problems.gather():
         root = read_document(text, file, problems)
+        check_size(root)
         check_schema(root, problems)
         version = root.get("tkspec")
         if isinstance(root.value, dict) and root.get("compartments") and not (version and version.problem):

@@ -51,7 +51,7 @@ def check_schema(root: Node, problems: Problems) -> None:
         if node.problem and not isinstance(node.value, dict):
             continue
         for problem in _explain(error, node):
-            problems.found.append(problem)
+            problems.extend([problem])
             if error.validator != "additionalProperties":
                 node.problem = problem
 

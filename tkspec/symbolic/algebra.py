@@ -38,10 +38,22 @@ class Algebra:
         return self.system.states[block[0]].decay if block[0] < self.network.count else sympy.S.Zero
 
     def matrix(self, block: Block) -> Rows:
-        """The block's part of K."""
+        """The block's part of K. But for a pair, whose sums are short and cancel nicely, each loss rate has a name."""
+        rows = self.written_out(block)
+        if len(block) == 2:
+            return rows
+
+        def named(node: int, loss: sympy.Expr) -> sympy.Expr:
+            name = self.network.names[node].replace(" ", "_")
+            return self.namer.define(f"loss_{name}" if f"k_{name}" in self.namer.taken else f"k_{name}", loss)
+
+        return tuple((*row[:i], named(block[i], row[i]), *row[i + 1 :]) for i, row in enumerate(rows))
+
+    def written_out(self, block: Block) -> Rows:
+        """With each loss rate as the sum of the block's links and a leak, so that what cancels can be seen to."""
         names, network = self.network.names, self.network
         if len(block) == 1:
-            return ((self.namer.define(f"k_{names[block[0]].replace(' ', '_')}", network.loss[block[0]]),),)
+            return ((network.loss[block[0]],),)
 
         def loss(node: int) -> sympy.Expr:
             if self.system.model.time_integrated:
@@ -74,7 +86,8 @@ class Algebra:
                 arriving = {node: inflow[node] for node in block}
                 for node, start in sources:
                     arriving[node] += self.link(start, node) * value[start]
-                solved = _solve(self.matrix(block), list(arriving.values()))
+                is_closed = not self.system.model.time_integrated and all(network.leak[node] == 0 for node in block)
+                solved = _solve(self.matrix(block), list(arriving.values()), is_closed)
             for node, formula in zip(block, solved, strict=True):
                 value[node] = formula
                 if formula is not None:
@@ -84,11 +97,11 @@ class Algebra:
         return {network.names[node]: found[node] for node in sorted(found)}
 
 
-def _solve(rows: Rows, inflow: list[sympy.Expr]) -> list[sympy.Expr]:
+def _solve(rows: Rows, inflow: list[sympy.Expr], is_closed: bool) -> list[sympy.Expr]:
     if all(each == 0 for each in inflow):
         return inflow
     whole = polynomial(rows)
-    if whole == 0:
+    if is_closed or whole == 0:
         return [sympy.oo] * len(rows)
     return [
         sympy.factor_terms(

@@ -62,6 +62,7 @@ class Derivation(Displayed):
     steady_state: Formulas = field(default_factory=dict)
     accumulation_factor: dict[str, Formulas] = field(default_factory=dict)
     integral: Formulas = field(default_factory=dict)
+    disintegrations: Formulas = field(default_factory=dict)
     residence_time: Formulas = field(default_factory=dict)
     transfer_coefficient: dict[str, Formulas] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -69,6 +70,15 @@ class Derivation(Displayed):
     @property
     def eigenvalues(self) -> tuple[sympy.Expr, ...]:
         return tuple(mode.eigenvalue for mode in self.modes)
+
+    @property
+    def half_lives(self) -> tuple[sympy.Expr, ...]:
+        """Of each mode. A complex eigenvalue's half-life is that of its real part."""
+        rates = (
+            -each if not isinstance(self.value(each), complex) else -sympy.re(each, evaluate=False)
+            for each in self.eigenvalues
+        )
+        return tuple(sympy.log(2) / rate if rate != 0 else sympy.oo for rate in rates)
 
     def _steps(self) -> Iterable[tuple[sympy.Expr, sympy.Expr]]:
         """Every named quantity, each after those that it uses."""
@@ -192,6 +202,13 @@ def _with_endpoints(derived: Derivation, algebra: Algebra) -> Derivation:
         derived.accumulation_factor[name] = _with_outputs(factors, system, proportional=True)
     if totals := _total_inputs(network):
         derived.integral.update(_with_outputs(algebra.balance(totals, "I_{}"), system, proportional=True))
+    if decay := system.model.decay:
+        seconds = sympy.Rational(system.model.time_unit.seconds)
+        for state in system.states:
+            if state.decay != 0 and state.name in derived.integral:
+                derived.disintegrations[state.name] = (seconds if decay.activity else state.decay) * derived.integral[
+                    state.name
+                ]
     for node, state in enumerate(system.states if network.count <= CLOSED_FORM_STATES else ()):
         derived.residence_time[state.name] = 1 / network.loss[node] if network.loss[node] != 0 else sympy.oo
     derived.transfer_coefficient.update(_coefficients(algebra))

@@ -29,12 +29,11 @@ class Textbook:
         self.differences: dict[frozenset[sympy.Expr], tuple[sympy.Expr, sympy.Expr]] = {}
 
     def _decay_rates(self, block: Block) -> list[sympy.Expr]:
-        rows = self.algebra.matrix(block)
         if len(block) == 1:
-            return [rows[0][0]]
+            return [self.algebra.matrix(block)[0][0]]
         # Decay adds to every rate alike, so the roots are found without it.
         decay = self.algebra.decay(block)
-        rows = shifted(rows, decay)
+        rows = shifted(self.algebra.written_out(block), decay)
         parts = (combinations(range(len(block)), order) for order in range(1, len(block) + 1))
         sums = [
             sympy.Add(

@@ -29,11 +29,12 @@ class Integrator:
         if integrator not in INTEGRATORS:
             raise ValueError(f"unknown integrator {integrator!r}; choose from: {', '.join(INTEGRATORS)}")
         self.rtol, self.atol, self.name, self.limit = rtol, atol, integrator, max_evaluations
-        self.budget = 0
+        self.budget = max_evaluations or 0
 
     def allow(self, events: int) -> None:
-        """Begin a run with a fresh budget of evaluations."""
-        self.budget = self.limit or 1_000_000 + 2000 * events
+        """Begin a run. Unless the caller has set a limit on all the work, each run has a budget of its own."""
+        if not self.limit:
+            self.budget = 1_000_000 + 2000 * events
 
     def run(
         self,
@@ -61,11 +62,7 @@ class Integrator:
             if not np.isfinite(values).all():
                 raise ValueError("a derivative is not a finite number")
         except (ArithmeticError, ValueError) as error:
-            cause = {
-                OverflowError: "the solution overflows",
-                ZeroDivisionError: "an expression divides by zero; look for a parameter or a state that is 0",
-            }.get(type(error), error)  # type: ignore[arg-type]
-            raise ValueError(f"the integration failed at t = {clock + reached:.6g}: {cause}") from None
+            raise ValueError(f"the integration failed at t = {clock + reached:.6g}: {_cause(error)}") from None
         self.budget = budget
         return values
 
@@ -92,3 +89,13 @@ class Integrator:
         if not result.success:
             raise ValueError(result.message)
         return result.y.T[copies]
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OverflowError):
+        return "the solution overflows"
+    if isinstance(error, ZeroDivisionError):
+        return "an expression divides by zero; look for a parameter or a state that is 0"
+    if "math domain" in str(error) or "expected a positive" in str(error):
+        return "an expression takes the logarithm of a number that is not positive"
+    return str(error)

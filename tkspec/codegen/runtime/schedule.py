@@ -95,6 +95,8 @@ class Schedule:
 
     def table(self, initial: Array, size: int) -> Array:
         """What each event brings, as [state or source, event, set]. The first brings the starting values."""
+        if size * len(self.time) > 50 * EVENT_LIMIT:
+            raise ValueError(f"the run's events times its states pass the limit of {50 * EVENT_LIMIT:,}")
         entries = [initial, self.time, *self.boluses.values(), *self.sources.values()]
         dtype = np.result_type(*{entry.dtype for entry in entries})
         table = np.zeros((size, len(self.time), max(entry.shape[1] for entry in entries)), dtype)
