@@ -1,6 +1,6 @@
 import importlib
 
-for name in ("solving", "scaling", "accuracy", "gets", "fitting", "coverage"):
+for name in ("solving", "scaling", "refusals", "accuracy", "gets", "fitting", "coverage"):
     print(f"\n== {name} ==", flush=True)
     try:
         importlib.import_module(f"benchmarks.{name}").main()
