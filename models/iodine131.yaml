@@ -3,7 +3,7 @@
 tkspec: 1
 name: iodine131
 description: Ingested iodine-131 in an adult (the ICRP 30 model)
-source: Birchall and James (1989), Health Physics 56(6), Appendix C
+source: Birchall (1989), Health Physics 56(6), Appendix C
 time_unit: d
 times: {start: 0, stop: 100, step: 1}
 

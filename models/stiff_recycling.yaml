@@ -3,7 +3,7 @@
 tkspec: 1
 name: stiff_recycling
 description: A stiff four-compartment test case with recycling
-source: Birchall and James (1989), Health Physics 56(6), Table 4
+source: Birchall (1989), Health Physics 56(6), Table 4
 times: {start: 1e-10, stop: 1e17, count: 28, log: true}
 
 parameters:
