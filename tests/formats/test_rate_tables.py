@@ -37,6 +37,8 @@ def test_a_list_of_rates(text, imported):
         ("A title\nfrom/to;a;b\na;100;0,5\nb;0,25;-\n", ("a", "b")),
         ("a,100,0.5\nb,0.25,0\n", ("a", "b")),
         (",1,2\n1,100,0.5\n2,0.25,0\n", ("c1", "c2")),
+        (",a,b,\na,100,0.5,\nb,0.25,0,\n", ("a", "b")),
+        ("100,0.5,\n0.25,0,\n", ("c1", "c2")),
         ("100  0.5\n0.25  0\n", ("c1", "c2")),
     ],
 )
@@ -52,6 +54,7 @@ def test_names_become_distinct_identifiers_and_keep_their_labels(imported):
     assert [place.label or place.name for place in model.compartments] == names
     assert len(set(model.states)) == len(names)
     assert model.states[2] == "St_wall"
+    assert any("'St-wall' and 'St wall' differ only" in str(note) for note in model.warnings)
 
 
 def test_the_headers_unit_and_a_half_life(imported):
@@ -66,6 +69,7 @@ def test_the_headers_unit_and_a_half_life(imported):
         ("from,to,rate\na,b,-1\nb,b,1\nc,a,fast\n", {}, r"(?s)csv:2:5: .*negative.*csv:3:1: .*itself.*csv:4:5"),
         ("from,to,rate\na,b,\n", {}, "missing"),
         ("from,to,rate\na,b,0,5\nb,a,1\n", {}, "csv:2"),
+        ("from,to,rate\na,b,1\nTotal,,1\n", {}, "a total, not a flow"),
         ("from,to,rate\n", {}, "no rates"),
         ("from,to,rate (L/h)\na,b,1\n", {}, "not the unit of a first-order rate"),
         ("from,to,rate (1/h)\na,b,1\n", {"time_unit": "d"}, "per h, not per d"),

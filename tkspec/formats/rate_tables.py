@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tkspec.data import Grid
@@ -19,6 +20,7 @@ _HEADINGS = {
     "rate": r"(transfer )?(rate|k|lambda|coefficient|value)( constant| coefficient)?\b(?P<unit>.*)",
 }
 _TITLE_ROWS = 20
+_MARK_MISSING = ", or write NA if there is no value"
 
 
 @dataclass
@@ -121,6 +123,8 @@ def _list(grid: Grid, problems: Problems) -> _Rates:
             if not start or start == target:
                 fault = f"leads from '{start}' to itself" if start else "has no 'from'"
                 raise TkspecError(f"this flow {fault}", grid.location(row, columns["from"]), "Name two compartments.")
+            if _spelling(start) in ("total", "sum") and not target and start not in table.names:
+                raise TkspecError("this row is a total, not a flow", grid.location(row), "Remove it.")
             if (start, target) in seen:
                 table.notes.append(f"line {grid.rows[row].line} repeats the flow from {start}; the two rates add")
             seen.add((start, target))
@@ -130,9 +134,13 @@ def _list(grid: Grid, problems: Problems) -> _Rates:
         problems.add("the table has no rates", grid.location(first), "Put one flow on each line below the header.")
     by_spelling: dict[str, str] = {}
     for name in table.names:
-        if (other := by_spelling.setdefault(name.casefold(), name)) != name:
-            table.notes.append(f"'{other}' and '{name}' differ only in case, and are two compartments")
+        if (other := by_spelling.setdefault(_spelling(name), name)) != name:
+            table.notes.append(f"'{other}' and '{name}' differ only in case or punctuation, and are two compartments")
     return table
+
+
+def _spelling(name: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def _time_unit(text: str, where: Location) -> str | None:
@@ -149,7 +157,12 @@ def _time_unit(text: str, where: Location) -> str | None:
 def _number(grid: Grid, row: int, column: int, blank: float | None) -> float:
     if blank is not None and grid.cell(row, column) in ("", "-"):
         return blank
-    value = grid.number(row, column)
+    try:
+        value = grid.number(row, column)
+    except TkspecError as error:  # the reader's own advice, to mark the cell as missing, is for measurements
+        raise TkspecError.of(
+            replace(each, fix=each.fix.replace(_MARK_MISSING, "")) for each in error.problems
+        ) from None
     if math.isnan(value) or value < 0:
         fault = "is negative" if value < 0 else "is missing"
         fix = "Give 0 or more." + " The diagonal holds starting amounts, not loss rates." * (blank is not None)
@@ -167,7 +180,10 @@ def _matrix(grid: Grid, problems: Problems) -> _Rates:
     while len(rows) > 1 and not any(grid.rows[rows[0]].cells[1:]) and not _is_number(grid.cell(rows[0], 0)):
         rows.pop(0)  # a title
     cells = [grid.rows[row].cells for row in rows]
-    width = max(map(len, cells), default=0)
+    # Empty cells on the right are zeros as far as the matrix is square, and stray separators beyond.
+    filled = max((column + 1 for row in cells for column, cell in enumerate(row) if cell), default=0)
+    width = min(max(map(len, cells), default=0), max(filled, len(cells)))
+    cells = [row[:width] for row in cells]
     numbering = [str(index) for index in range(1, width)]
     is_numbered = bool(cells) and cells[0][0] == "" and list(cells[0][1:]) == numbering == [c[0] for c in cells[1:]]
     has_header = bool(cells) and (is_numbered or not all(map(_is_number, cells[0][1:] or cells[0])))
