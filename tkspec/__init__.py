@@ -11,7 +11,7 @@ from tkspec.version import __version__
 # Each name is imported on first use, so that `tkspec --help` does not wait for sympy.
 _HOMES = {
     "Model": "spec",
-    "analyze": "analysis.assessment",
+    "analyze": "analysis.assessor",
     "check": "analysis.checking",
     "compare": "analysis.comparison",
     "compile": "compiler",

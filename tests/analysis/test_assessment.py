@@ -188,3 +188,89 @@ def test_every_missing_value_of_a_bundled_model_has_a_note(name):
         if None in getattr(result, key).values() and not result.model.time_integrated:
             assert word.lower() in " ".join(result.notes).lower()
     assert set(result.steady_state) == set(result.model.states)
+
+
+def one_compartment(rate=0.1, **sections):
+    return oracle.model(compartments=["a"], flows=[{"from": "a", "rate": rate}], **sections)
+
+
+@pytest.mark.parametrize(
+    ("output", "area"),
+    [
+        ("max(c0, c1)", 1 + 1 / math.e),
+        ("abs(c0 - c1)", 2 / math.e),
+        ("c0 if t > 2 else 0", math.exp(-2)),
+        ("c0 if c0 > 0.5 else 0", 0.5),
+        ("1 if 50 < t < 50.0001 else 0", 1e-4),
+    ],
+)
+def test_an_output_that_is_not_linear_is_integrated_along_its_curve_or_not_at_all(output, area):
+    model = oracle.Case(2, [(0, 1, 1.0), (1, None, 1.0)], []).model(outputs={"o": output})
+    assert tkspec.analyze(model).output_integral == {"o": None}
+    assert tkspec.analyze(model, until=100).output_integral["o"] == near(area, 1e-8)
+
+
+def test_an_output_with_a_condition_on_time_has_no_long_run():
+    model = one_compartment(exposures={"w": {"into": "a", "level": 1}}, outputs={"o": "a if t > 5 else 0"})
+    result = tkspec.analyze(model, threshold=1)
+    found = (result.output_steady_state["o"], result.accumulation_factor["w"]["o"], result.time_above["o"])
+    assert found == (None, None, None)
+    assert any("needs --until" in note for note in result.notes)
+
+
+def test_an_output_that_oscillates_is_followed():
+    model = one_compartment(0, doses=[{"into": "a", "amount": 100}], outputs={"o": "a * (1 + 0.5 * sin(2 * pi * t))"})
+    result = tkspec.analyze(model, until=1000, threshold=125, window=4)
+    found = (result.output_integral["o"], result.time_above["o"], result.highest_average["o"].value)
+    assert found == near((1e5, 1000 / 3, 100), 1e-8)
+
+
+def test_endless_repeats_are_followed_until_they_coincide():
+    doses = [{"into": "a", "amount": 10, "every": 7}, {"into": "a", "amount": 10, "at": 3, "every": 30}]
+    result = tkspec.analyze(one_compartment(2, doses=doses), threshold=18)
+    assert result.peak["a"].value == near(10 / -math.expm1(-14) + 10)
+    assert result.time_above["a"] is None
+
+
+def test_the_steady_state_is_that_of_the_final_regimen():
+    loading = {"into": "a", "amount": 40, "every": 1, "count": 3}
+    maintenance = {"into": "a", "amount": 10, "at": 3, "every": 1}
+    assert tkspec.analyze(one_compartment(doses=[loading, maintenance])).steady_state["a"] == near(100)
+    levels = {"v": {"into": "a", "level": 1, "until": 10}, "w": {"into": "a", "level": 2, "start": 10, "until": 20}}
+    assert tkspec.analyze(one_compartment(exposures=levels)).steady_state["a"] == near(20)
+
+
+def test_a_trap_under_a_finite_course_has_a_limit():
+    flows, doses = [{"from": "a", "to": "u", "rate": 1}], [{"into": "a", "amount": 1, "every": 1, "count": 3}]
+    assert tkspec.analyze(oracle.model(compartments=["a", "u"], flows=flows, doses=doses)).peak["u"].value == near(3)
+
+
+def test_doses_at_steady_state_have_a_time_of_peak():
+    flows = [{"from": "gut", "to": "blood", "rate": 1.5}, {"from": "blood", "rate": 0.2}]
+    doses = [{"into": "gut", "amount": 1, "every": 4, "steady_state": True}]
+    peak = tkspec.analyze(oracle.model(compartments=["gut", "blood"], flows=flows, doses=doses)).peak["blood"]
+    assert peak.time == near(math.log(7.5 * math.expm1(-0.8) / math.expm1(-6)) / 1.3, 1e-7)
+
+
+def test_the_same_input_gives_the_same_endpoints_however_it_is_written():
+    def dt50(**exposure):
+        model = oracle.Case(2, [(0, 1, 1.0), (1, None, 0.1)], []).model(exposures={"w": {"into": "c0", **exposure}})
+        return tkspec.analyze(model).dt50["c1"]
+
+    plain = dt50(level=2, until=5)
+    assert dt50(level={"times": [0, 5, 100], "values": [2, 0, 0]}) == near(plain, 1e-7)
+    assert dt50(level={"times": [0, 3], "values": [2, 2]}, until=5) == near(plain, 1e-7)
+
+
+def test_what_an_endless_input_does_not_reach_has_its_own_decline():
+    model = oracle.Case(2, [(0, 1, 2.0), (1, None, 0.1)], []).model(exposures={"w": {"into": "c1", "level": 1}})
+    assert tkspec.analyze(model).dt50 == near({"c0": LN2 / 2, "c1": 10 * LN2})
+
+
+def test_an_organs_dose_is_summed_over_the_chain():
+    chain = {"P": {"half_life": "1 d", "to": "D", "energy": "1 J"}, "D": {"half_life": "1 h", "energy": "2 J"}}
+    result = tkspec.analyze(
+        oracle.model(compartments={"a": {"initial": 5, "size": "500 g"}, "b": None}, decay={"chain": chain})
+    )
+    assert result.organ_dose == near({"a": 5 * 3 / 0.5})
+    assert any("none for b, D.b" in note for note in result.notes)

@@ -77,6 +77,7 @@ def test_derive_as_json_and_sample_as_csv(command):
     "arguments",
     [
         ("run", "oral_dosing"),
+        ("analyze", "tcm", "--threshold", 3, "--until", 15),
         ("compare", "stiff_recycling"),
         ("sample", "tcm", "-n", 99),
         ("sample", "gydesen_loop", "-n", 99),

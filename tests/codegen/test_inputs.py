@@ -208,3 +208,11 @@ def test_a_collection_holds_what_arrived_lately_less_its_decay(method, target):
 
     collected = tkspec.compile(model, method, target).collect(times, 1.0)[:, 1]
     oracle.assert_relative(collected, list(map(expected, times)), 1e-7 if method == "ode" else 1e-11)
+
+
+@pytest.mark.parametrize("first", [0.5, 2])
+def test_a_level_may_relax_from_above_or_below(first, method):
+    exposure = {"into": "a", "level": "c0 + (c1 - c0) * exp(-k * t)"}
+    model = one_compartment(1, parameters={"c0": 1, "c1": 2}, exposures={"w": exposure})
+    expected = 1 - np.exp(-1) + (first - 1) * np.exp(-1)
+    oracle.assert_relative(tkspec.compile(model, method).solve([1], {"c1": first}), [[expected]])

@@ -163,6 +163,8 @@ def test_a_numba_module_stands_alone_and_keeps_its_compiled_code(tmp_path):
     assert [(round(float(value), 10), hits, uses) for value, hits, uses in runs] == [
         (1.7418431071, hits, "False") for hits in "01"
     ]
+    renamed = f"import {tmp_path.name}.solver as solver; print(solver.solve([1])[0, 0])"
+    assert float(subprocess.check_output([sys.executable, "-c", renamed], cwd=tmp_path.parent)) == float(runs[0][0])
 
 
 def test_without_numba_the_error_names_the_install_command(monkeypatch):

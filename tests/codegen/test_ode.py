@@ -154,3 +154,38 @@ def test_check_names_the_line_that_forces_ode():
     assert "michaelis_menten.yaml:21" in tkspec.check("michaelis_menten").reason
     with pytest.raises(tkspec.TkspecError, match=r"seasonal.yaml:23:\d+: the method 'expm' does not apply.*on t"):
         tkspec.compile("seasonal", "expm")
+
+
+@pytest.mark.parametrize(
+    ("level", "until", "area"),
+    [
+        ("exp(500 * (cos(2 * pi * (t - 180) / 365) - 1))", 730, 730 * float(mpmath.besseli(0, 500) * mpmath.exp(-500))),
+        ("sin(pi * t)^200", 100, 100 * float(mpmath.binomial(200, 100) / 2**200)),
+    ],
+)
+def test_a_train_of_smooth_pulses_is_not_missed(level, until, area):
+    model = oracle.model(compartments=["a"], exposures={"w": {"into": "a", "level": level}})
+    assert tkspec.compile(model).solve([until])[0, 0] == pytest.approx(area, rel=1e-7)
+
+
+def test_a_collection_without_inputs_and_under_a_ramp():
+    sections = {"flows": [{"from": "a", "to": "u", "rate": 1}]}
+    single = oracle.model(compartments={"a": {"initial": 1}, "u": None}, **sections)
+    np.testing.assert_allclose(
+        tkspec.compile(single, "ode").collect([3], 1), [[np.exp(-3), np.exp(-2) - np.exp(-3)]], 1e-8
+    )
+    ramp = {"into": "a", "level": {"times": [0, 10], "values": [0, 10], "interpolation": "linear"}}
+    fed = oracle.model(compartments=["a", "u"], exposures={"w": ramp}, **sections)
+    expected = [[4 + np.exp(-5), 3.5 + np.exp(-4) - np.exp(-5)]]
+    np.testing.assert_allclose(tkspec.compile(fed, "ode").collect([5], 1), expected, 1e-8)
+
+
+def test_a_negative_rate_that_depends_on_a_state_is_refused():
+    with pytest.raises(ValueError, match="rate from a is negative"):
+        tkspec.compile(one_compartment({"rate": "k / (1 + a)"}, initial=1, parameters={"k": 1})).solve([1], {"k": -1})
+
+
+def test_conditions_may_hold_conditions():
+    derivative = "x * abs(t if not 2 < pi and x > 1 else 2) * ((1 if x > 0 else 0) > 0.5)"
+    model = oracle.model(compartments=["a"], variables={"x": {"initial": 1, "derivative": derivative}})
+    assert tkspec.run(model, [1])["x"][0] == pytest.approx(np.exp(2), rel=1e-8)

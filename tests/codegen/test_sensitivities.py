@@ -53,8 +53,11 @@ def test_a_chain_with_equal_rates(gap, method, target):
 
 
 @pytest.mark.parametrize("method", ["closed_form", "expm", "ode"])
-def test_the_time_length_and_interval_of_a_steady_infusion(method):
-    values = {"k": 0.3, "amount": 2, "at": 1, "over": 5.5, "every": 4}
+@pytest.mark.parametrize(
+    ("at", "over"), [(1, 5.5), (1, 3), (4, 4), (1, 7)], ids=["running", "tie", "continuous", "both"]
+)
+def test_the_time_length_and_interval_of_a_steady_infusion(at, over, method):
+    values = {"k": 0.3, "amount": 2, "at": at, "over": over, "every": 4}
     model = oracle.model(
         parameters=values,
         compartments=["a"],
@@ -67,7 +70,7 @@ def test_the_time_length_and_interval_of_a_steady_infusion(method):
         parts = (mpmath.exp(-k * max(age - over, 0)) - mpmath.exp(-k * age) for age in ages if age > 0)
         return mpmath.matrix([amount / over / k * sum(parts)])
 
-    times = [0, 2, 7, 13]
+    times = [0.2, 2, 7, 13]
     ours = tkspec.compile(model, method).sensitivities(times)
     assert_close(ours, derivatives(infused, list(values.values()), times), 1e-6 if method == "ode" else 1e-11)
 
@@ -87,3 +90,14 @@ def test_outputs_and_batches_are_differentiated_too():
     assert slopes.shape == (2, 3, 1, 3, 2)
     np.testing.assert_allclose(slopes[..., 0] * np.array([0.2, 0.4, 0.8])[:, None, None], values, rtol=1e-14)
     np.testing.assert_allclose(slopes[..., 1] * 100, values, rtol=1e-14)
+
+
+def test_the_edges_of_a_domain():
+    model = oracle.model(
+        parameters={"k": 0},
+        compartments={"a": {"initial": 1}},
+        flows=[{"from": "a", "rate": "k^2"}],
+        outputs={"o": "sqrt(a - 2)"},
+    )
+    values, slopes = tkspec.compile(model).linearize([1])
+    np.testing.assert_array_equal([values[0], slopes[0, :, 0]], [[1, np.nan], [0, np.nan]])

@@ -33,6 +33,7 @@ FEATURES = {
     "a brief, late infusion": "doses: [{into: body, amount: D, at: 17.1, over: 1 s}]",
     "steady boluses": "doses: [{into: gut, amount: D, every: tau, count: 2, steady_state: true}]",
     "steady, late boluses": "doses: [{into: gut, amount: D, at: 7, every: tau, count: 2, steady_state: true}]",
+    "steady, endless boluses": "doses: [{into: gut, amount: D, at: 0.5, every: tau, steady_state: true}]",
     "steady infusions": "doses: [{into: body, amount: D, at: 4, over: 7.2, every: tau, count: 2, steady_state: true},"
     " {into: gut, amount: 5}]",
     "steady and saturable": "  - {from: body, flux: 9 * body / (20 + body)}\n"

@@ -91,6 +91,7 @@ def test_faults_of_syntax_schema_and_meaning_come_at_once_and_in_order():
         ("doses: [{into: blood, amount: 1, at: -1}]", "is negative"),
         ("doses: [{into: blood, amount: 2 dose}]", "Put an operator"),
         ("doses: [{into: blood, amount: 1 kBq}]\ndecay: {half_life: 1, quantity: activity}", "1000 for 1 kBq"),
+        ("doses: [{into: blood, amount: 1 Bq}]\ndecay: {half_life: 1}", "add 'quantity: activity'"),
         ("decay: {half_life: 1, constant: 1}", "has both"),
         ("decay: {quantity: atoms}", "decay needs"),
         ("decay: {chain: {A: {half_life: 1, to: B}, B: {half_life: 1, to: A}}}", "circle"),
@@ -179,3 +180,20 @@ def test_steady_doses_into_a_trap_are_refused():
     )
     with pytest.raises(tkspec.TkspecError, match="liver would fill without end"):
         tkspec.check(tkspec.loads(text))
+
+
+def test_labels_that_seem_to_need_a_conversion_get_a_warning():
+    text = "tkspec: 1\nparameters: {CL: 100 mL/min, V: 70 L, WT: 70}\ncompartments: {a: {size: 1 kg}, b: {size: %s}}\n"
+    text += "flows: [{from: a, rate: CL * (WT / 70)^0.75 / %s}]"
+    assert [warning.message.split(" stand")[0] for warning in tkspec.loads(text % ("1000 g", "V")).warnings] == [
+        "both L and mL",
+        "both g and kg",
+    ]
+    assert not tkspec.loads(text % ("2 kg", "(1000 * V)")).warnings
+
+
+def test_the_unit_of_a_series_file_is_checked(tmp_path):
+    (tmp_path / "in.csv").write_text("time,intake (kBq/d)\n0,1\n")
+    text = HEAD + "exposures: {w: {into: blood, level: {file: in.csv}}}\ndecay: {half_life: 1, quantity: activity}"
+    with pytest.raises(tkspec.TkspecError, match="1000 for 1 kBq"):
+        tkspec.loads(text, path=tmp_path / "m.yaml")

@@ -48,6 +48,7 @@ def test_anchors_and_merges_work():
         ("10 if t > 1 and not k > 5 or t > 9 else 0", 10),
         ("(t - 5) ^ 3 + 1 / k ^ 2", -27 + 1 / 9),
         ("1.0001 ^ 10000", 1.0001**10000),
+        ("mod(5, 2)^2 + max(0, -1)^2 + 1 / (2 if t > 1 else 0) + sqrt(4 if t >= 0 else -1)", 3.5),
         ("k × 2 − 1", 5),
     ],
 )

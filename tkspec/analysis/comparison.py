@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from tkspec.analysis.preparation import Times, build_solver, output_times
 from tkspec.analysis.reference import reference_solution
-from tkspec.analysis.simulation import Times, build_solver, output_times
 from tkspec.display import Displayed
 from tkspec.errors import TkspecError, solver_errors
 from tkspec.spec import Model, ModelLike, resolve

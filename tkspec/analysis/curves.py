@@ -12,7 +12,11 @@ from tkspec.symbolic.balance import Array
 
 _PER_DECADE = 16
 _MOST_POINTS = 100_000
-_MOST_CANDIDATES = 2000
+_MOST_VALUES = 2_000_000  # turning points, times columns
+# Lobatto's rule of seven points. Its ends lie just inside, so that it sees a jump near an end but not one on it.
+_LEGENDRE = np.polynomial.Legendre.basis(6)
+_NODES = np.array([-1 + 1e-10, *_LEGENDRE.deriv().roots(), 1 - 1e-10])
+_WEIGHTS = 2 / (42 * _LEGENDRE([-1, *_NODES[1:-1], 1]) ** 2)
 
 
 def search_grid(events: Array, end: float, shortest: float, evenly: int = 0) -> Array:
@@ -41,15 +45,38 @@ class Curves:
         """One column at each time."""
         return self.table(times.ravel())[np.arange(times.size), columns.astype(int).ravel()].reshape(times.shape)
 
+    def resolved(self, columns: Array) -> tuple[Curves, Array]:
+        """The same curves on a grid that also follows the waves and jumps of `columns`; and which it cannot follow.
+
+        A step is split until Lobatto's rule gives the same over it as over its two parts.
+        """
+        low, high, added = self.grid[:-1], self.grid[1:], [self.grid]
+        whole = self._lobatto(low, high)[:, columns]
+        allowed = 100 * self.precision * np.nansum(abs(whole), 0)
+        for _ in range(60):
+            middle = low + 0.4472 * (high - low)  # off centre, or whole waves would cancel in both
+            left, right = self._lobatto(low, middle)[:, columns], self._lobatto(middle, high)[:, columns]
+            is_rough = abs(left + right - whole) > allowed
+            split = is_rough.any(1)
+            if not split.any() or sum(map(len, added)) + split.sum() > 2 * _MOST_POINTS:
+                break
+            added.append(middle[split])
+            low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
+            whole = np.concatenate([left[split], right[split]])
+        # The rule can follow a whole wave in one step, but a search for crossings needs several points in it.
+        edges = np.unique(np.concatenate(added))
+        grid = np.append(edges[:-1, None] + np.diff(edges)[:, None] * np.arange(5) / 5, edges[-1])
+        return Curves(self.table, np.unique(grid), self.precision), columns[is_rough.any(0)]
+
     def peaks(self) -> tuple[Array, Array]:
         """Each column's highest value, and the first time at which it has it."""
-        values = np.nan_to_num(self.values, nan=-np.inf)
+        values = np.where(np.isnan(self.values), -np.inf, self.values)
         highest, when = values.max(0), self.grid[values.argmax(0)]
-        times, columns, heights = self._turns(values, 3 * len(highest) + 50, highest)
+        times, columns, heights = self._turns(values, highest)
         for time, column, height in zip(times, columns, heights, strict=True):
             if height > highest[column] + 10 * self.precision * abs(height):
                 highest[column], when[column] = height, time
-        return np.where(np.isneginf(highest), np.nan, highest), when
+        return np.where(np.isinf(highest), np.nan, highest), when
 
     def first_crossings(self, levels: Array, after: Array, *, rising: bool) -> Array:
         """When each column first reaches each of `levels[k, column]`, later than `after[column]`; else NaN."""
@@ -66,7 +93,7 @@ class Curves:
         """The total time for which each column is above `level`."""
         # An excursion may be shorter than a step of the grid, so the grid gains the turning points near the level.
         target = np.full(self.values.shape[1], level)
-        turns = [self._turns(sign * self.values, _MOST_CANDIDATES, sign * target, sign)[0] for sign in (1, -1)]
+        turns = [self._turns(sign * self.values, sign * target, sign)[0] for sign in (1, -1)]
         finer = Curves(self.table, np.unique(np.concatenate([self.grid, *turns])), self.precision)
         grid, is_above = finer.grid, finer.values > level
         total = np.diff(grid) @ (is_above[:-1] & is_above[1:])
@@ -76,19 +103,18 @@ class Curves:
         return total
 
     def integrals(self, times: Array) -> Array:
-        """Each column's integral from the grid's start, by Gauss's rule between neighbouring points."""
+        """Each column's integral from the grid's start, by Lobatto's rule between neighbouring points."""
         row = np.maximum(self.grid.searchsorted(times, "right") - 1, 0)
-        return self._running_integrals[row] + self._gauss(self.grid[row], times)
+        return self._running_integrals[row] + self._lobatto(self.grid[row], times)
 
     @cached_property
     def _running_integrals(self) -> Array:
-        return self._gauss(np.append(self.grid[0], self.grid[:-1]), self.grid).cumsum(0)
+        return self._lobatto(np.append(self.grid[0], self.grid[:-1]), self.grid).cumsum(0)
 
-    def _gauss(self, low: Array, high: Array) -> Array:
-        nodes, weights = np.polynomial.legendre.leggauss(6)
+    def _lobatto(self, low: Array, high: Array) -> Array:
         half = (high - low)[:, None] / 2
-        values = self.table((low[:, None] + half * (1 + nodes)).ravel()).reshape(len(low), len(nodes), -1)
-        return np.where(half > 0, half * (weights @ values), 0.0)
+        values = self.table((low[:, None] + half * (1 + _NODES)).ravel()).reshape(len(low), len(_NODES), -1)
+        return np.where(half > 0, half * (_WEIGHTS @ values), 0.0)
 
     def _roots(self, low: Array, high: Array, columns: Array, levels: Array) -> Array:
         if not len(low):
@@ -103,7 +129,7 @@ class Curves:
         nearer = np.where(abs(found.f_bracket[0]) <= abs(found.f_bracket[1]), low, high)
         return np.where(found.success, found.x, nearer)
 
-    def _turns(self, values: Array, most: int, goal: Array, sign: int = 1) -> tuple[Array, Array, Array]:
+    def _turns(self, values: Array, goal: Array, sign: int = 1) -> tuple[Array, Array, Array]:
         """Times, columns and heights of the local maxima of `values` that come closest to `goal` from below."""
         before, here, after = values[:-2], values[1:-1], values[2:]
         with np.errstate(all="ignore"):
@@ -112,7 +138,7 @@ class Curves:
                 (here >= before) & (here >= after) & (2 * here - before - after > 100 * self.precision * abs(here))
             )
             rows, columns = (is_turn & np.isfinite(before + after) & (shortfall >= 0) & (shortfall < 0.3)).nonzero()
-        chosen = np.argsort(shortfall[rows, columns], kind="stable")[:most]
+        chosen = np.argsort(shortfall[rows, columns], kind="stable")[: _MOST_VALUES // values.shape[1]]
         rows, columns = rows[chosen], columns[chosen]
         if not len(rows):
             return np.empty(0), columns, np.empty(0)

@@ -13,7 +13,7 @@ import sympy
 
 from tkspec.analysis.curves import Curves, search_grid
 from tkspec.analysis.outlook import Outlook
-from tkspec.analysis.simulation import build_solver, output_times
+from tkspec.analysis.preparation import build_solver, output_times
 from tkspec.errors import solver_errors
 from tkspec.spec import ModelLike, resolve
 from tkspec.symbolic.balance import Array
@@ -64,13 +64,18 @@ class Endpoints:
                 declines = self._observed_decline(parameters, until or output_times(self.system, None).max())
             else:
                 outlook = Outlook(self.network, parameters)
-                steady = self.steady_state(outlook, parameters)
+                steady = self.limit(outlook, outlook.sustained, parameters)
                 factors |= {name: rows[:, 0] for name, rows in outlook.accumulation.items()}
                 approach = self._approach(outlook, parameters)
                 t95, declines = approach[0], approach[1:]
-                if not outlook.endless.any():
-                    end = outlook.last_event + outlook.settling_time
-                    declines = self._decline(parameters, outlook.last_event, end, outlook.shortest_time)
+                # What no endless input reaches declines in the model's own run. An output of t has no long run.
+                is_unfed = outlook.throughout(outlook.endless[:, 0] == 0)
+                end = outlook.last_event + outlook.settling_time
+                if is_unfed.any():
+                    own = np.full(declines.shape, np.nan)
+                    if outlook.is_searchable(end):
+                        own = self._decline(parameters, outlook.last_event, end, outlook.shortest_time)
+                    declines = np.where(is_unfed, own, declines)
         return Kinetics(
             steady_state=named(self.names, steady),
             accumulation_factor={name: named(self.names, row) for name, row in factors.items()},
@@ -79,9 +84,9 @@ class Endpoints:
             dt90=named(self.names, declines[1]),
         )
 
-    def steady_state(self, outlook: Outlook, parameters: Mapping[str, float]) -> Array:
-        """What the sustained inflows hold up, plus what single inputs have left in traps."""
-        states = outlook.sustained.copy()
+    def limit(self, outlook: Outlook, held: Array, parameters: Mapping[str, float]) -> Array:
+        """What constant inflows have `held` up, plus what single inputs have left in traps."""
+        states = held.copy()
         if (keeps := outlook.is_trap & np.isfinite(states[:, 0])).any():
             end = outlook.last_event + outlook.settling_time
             earlier, later = self.solver.solve([end, 1.5 * end], parameters)

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import sympy
 
-from tkspec.spec import TIME, evaluate, symbol
+from tkspec.spec import evaluate, symbol
 from tkspec.symbolic.balance import Array, Balance
 from tkspec.symbolic.network import Network
+from tkspec.symbolic.outputs import output_forms
 from tkspec.symbolic.sustained import last_input, per_state, sustained_inflows, unit_uptakes
 from tkspec.system.definitions import with_definitions
+
+# A search solves the model some hundred times, each time through all its events.
+SEARCHED_REPEATS = 20_000
 
 
 class Outlook:
@@ -21,24 +28,22 @@ class Outlook:
     def __init__(self, network: Network, parameters: Mapping[str, Any]) -> None:
         self.system = network.system
         self.balance = Balance(network, self.system.values_at(parameters))
-        self.inflows = list(sustained_inflows(self.system))
+        self.inflows, self.forms = sustained_inflows(self.system), output_forms(self.system)
 
     def with_outputs(self, states: Array) -> Array:
-        """An output that holds t, or an infinite state, is NaN."""
-        values = {**self.balance.values, TIME: np.nan}
-        values |= {
-            state.symbol: np.where(np.isinf(row), np.nan, row)
-            for state, row in zip(self.system.states, states, strict=True)
-        }
-        values = with_definitions(values, self.system.definitions)
-        outputs = [np.broadcast_to(values[symbol(name)], states.shape[1:]) for name in self.system.model.outputs]
+        """An output that holds t, or a state without a finite value, is NaN."""
+        values = {state.symbol: row for state, row in zip(self.system.states, states, strict=True)}
+        values = with_definitions({**self.balance.values, **values}, self.system.definitions)
+        outputs = [
+            np.where(np.isfinite(states[form.states,]).all(0), values.get(symbol(name), np.nan), np.nan)
+            for name, form in zip(self.system.model.outputs, self.forms, strict=True)
+        ]
         return np.array([*states, *outputs])
 
     def proportional(self, states: Array) -> Array:
         """Like `with_outputs`, but an output that is not proportional to the states is NaN."""
-        once, more = self.with_outputs(states), self.with_outputs(np.pi * states)
-        with np.errstate(invalid="ignore"):
-            return np.where(np.isinf(once) | np.isclose(np.pi * once, more, rtol=1e-9, atol=0), once, np.nan)
+        fits = [True] * len(states) + [form.is_proportional for form in self.forms]
+        return np.where(np.array(fits)[:, None], self.with_outputs(states), np.nan)
 
     def response(self, inflow: list[Any]) -> Array:
         return self.balance.solve(self.balance.numbers(inflow)[:, None])[:, 0]
@@ -65,6 +70,10 @@ class Outlook:
         return np.isinf(self.balance.solve(np.ones((self.balance.count, 1, 1)))[:, 0])
 
     # The rest is for one parameter set.
+
+    def throughout(self, marked: Array) -> Array:
+        """Marks on the states, and then on each output that uses only marked states, and not t."""
+        return np.array([*marked, *(marked[form.states,].all() and not form.holds_time for form in self.forms)])
 
     def number(self, expression: Any) -> float:
         return float(evaluate(expression, self.balance.values))
@@ -95,3 +104,19 @@ class Outlook:
     @cached_property
     def last_event(self) -> float:
         return last_input(self.system, self.balance.values)
+
+    @cached_property
+    def intervals(self) -> list[float]:
+        """Of the inputs that repeat for ever."""
+        return [self.number(each.every) for each in self.system.inputs if each.count == sympy.oo]
+
+    @cached_property
+    def period(self) -> float:
+        """After it, those inputs all begin anew. It is 0 if there are none, and huge if they never coincide."""
+        ratios = (Fraction(each / self.intervals[0]).limit_denominator(10**7) for each in self.intervals)
+        return (
+            min(math.lcm(*(ratio.numerator for ratio in ratios)), 1e30) * self.intervals[0] if self.intervals else 0.0
+        )
+
+    def is_searchable(self, end: float) -> bool:
+        return end <= SEARCHED_REPEATS * min(self.intervals, default=math.inf)

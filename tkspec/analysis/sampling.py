@@ -16,7 +16,7 @@ import numpy as np
 from tkspec.analysis.clusters import in_order
 from tkspec.analysis.distributions import unit_points
 from tkspec.analysis.individuals import Label, Study
-from tkspec.analysis.simulation import Times, output_times
+from tkspec.analysis.preparation import Times, output_times
 from tkspec.analysis.tallies import Ruler, Tally
 from tkspec.codegen import generate
 from tkspec.display import Displayed

@@ -36,14 +36,17 @@ def new(name: str, output: str | None, force: bool) -> None:
 @options.model
 @options.method
 @options.as_json
-def check(model: str, settings: tuple[str, ...], method: str, as_json: bool) -> None:
+@options.output
+def check(model: str, settings: tuple[str, ...], method: str, as_json: bool, output: str | None) -> None:
     """Report every error, or the method that will solve the model."""
     from tkspec.analysis import checking
     from tkspec.reporting import records
 
-    verdict = checking.check(options.load_model(model, settings), method=method)
+    loaded = options.load_model(model, settings)
+    console.protect(output, loaded.path)
+    verdict = checking.check(loaded, method=method)
     console.tell("warning", verdict.warnings)
-    console.emit(records.as_json(verdict) if as_json else f"{verdict}\n", None)
+    console.emit(records.as_json(verdict) if as_json else f"{verdict}\n", output)
 
 
 @click.command()

@@ -82,20 +82,28 @@ def compare(
 @click.option("--mass", multiple=True, metavar="NAME=MASS", help="A compartment's mass, as in thyroid=20g.")
 @options.as_json
 @options.output
+@options.plot
 def analyze(
     model: str,
     settings: tuple[str, ...],
     mass: tuple[str, ...],
     as_json: bool,
     output: str | None,
+    plot: str | None,
     **how: Any,
 ) -> None:
     """Give steady states, half-lives, peaks and commitments."""
-    from tkspec.analysis import assessment
+    from tkspec.analysis import assessor
     from tkspec.reporting import assessments, records, text
 
     loaded = options.load_model(model, settings)
     console.protect(output, loaded.path)
-    result = assessment.analyze(loaded, masses=options.pairs("--mass", mass), **how)
+    result = assessor.analyze(loaded, masses=options.pairs("--mass", mass), **how)
     console.tell("warning", loaded.warnings)
+    if plot:
+        from tkspec.analysis.simulation import run
+        from tkspec.reporting import curves, figures
+
+        figure = curves.simulation_figure(run(loaded, [0, result.until] if result.until else None))
+        figures.save(curves.with_peaks(figure, result), plot)
     console.emit(records.as_json(result) if as_json else text.as_text(assessments.assessment_blocks(result)), output)

@@ -51,7 +51,7 @@ def generate(plan: Plan, target: str = "numpy") -> str:
         "inputs": inputs,
         "body": body,
         "initial": sections.initial(system, show),
-        "checks": sections.checks(system, show),
+        "checks": sections.checks(system, show, exact=plan.dynamics is None),
         "preamble": show.preamble(definitions),
         "outputs": sections.outputs(system, printer),
         "sinks": list(system.sinks),

@@ -78,8 +78,6 @@ class ArrayPrinter:
             return self.power(*node.args)
         if node.is_Relational:
             return f"{self.real(node.lhs)} {node.rel_op} {self.real(node.rhs)}", _CONDITIONAL
-        if isinstance(node, sympy.ITE):
-            return self.node(node.to_nnf(simplify=False))
         if isinstance(node, sympy.And | sympy.Or | sympy.Not):
             return self.logic(node)
         if node.is_Piecewise:

@@ -42,11 +42,11 @@ class Recorder:
         return lines + self.printer.assignments(definitions, used)
 
 
-def checks(system: System, show: Recorder) -> dict[str, dict[str, str]]:
+def checks(system: System, show: Recorder, *, exact: bool) -> dict[str, dict[str, str]]:
     """By rule: what a message calls each constant field, and its value."""
     found: dict[str, dict[str, str]] = defaultdict(dict)
     for check in system.checks:
-        if system.moving.isdisjoint(check.expression.free_symbols):
+        if (exact or not check.is_for_exact) and system.moving.isdisjoint(check.expression.free_symbols):
             names = ", ".join(sorted(each.name for each in check.expression.free_symbols))
             what = f"{check.what} ({names})"
             while what in found[check.rule]:

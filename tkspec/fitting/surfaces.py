@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tkspec.analysis.simulation import Times, run
+from tkspec.analysis.preparation import Times
+from tkspec.analysis.simulation import run
 from tkspec.codegen.runtime.arrays import Array
 from tkspec.display import Displayed
 from tkspec.errors import TkspecError, suggest

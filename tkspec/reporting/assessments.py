@@ -34,6 +34,7 @@ def assessment_blocks(result: Assessment) -> list[Block]:
     if result.model.time_integrated:
         totals = {"exposure commitment": result.commitment | result.output_integral}
     totals |= {"disintegrations": result.disintegrations, "absorbed dose (Gy)": result.absorbed_dose}
+    totals["with progeny (Gy)"] = result.organ_dose
 
     blocks = [*_section("Steady state and accumulation", steady), *_section("Loss", loss)]
     if result.half_lives:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tkspec.analysis.assessment import Assessment
 from tkspec.analysis.comparison import Comparison
 from tkspec.analysis.simulation import Simulation
 from tkspec.reporting.figures import is_logarithmic, label, new_figure, tidy
@@ -41,6 +42,20 @@ def simulation_figure(result: Simulation) -> Figure:
     return figure
 
 
+def with_peaks(figure: Figure, result: Assessment) -> Figure:
+    """A run's figure, with the peaks marked on its curves, and the threshold."""
+    peaks = {label(name): peak for name, peak in result.peak.items()}
+    for axes in figure.axes:
+        end = axes.get_xlim()[1]
+        for line in list(axes.lines):
+            peak = peaks[str(line.get_label())]
+            if peak.value and peak.time is not None and peak.time <= end:
+                axes.plot(peak.time, peak.value, "v", color=line.get_color())
+        if result.threshold is not None:
+            axes.axhline(result.threshold, color="0.3", ls="--", lw=0.8)
+    return figure
+
+
 def _smooth(result: Simulation) -> tuple[Array, dict[str, Array]]:
     """A run's own times may be too few to draw, and would blur the jump at a dose."""
     times, columns = result.times, result.states | result.outputs
@@ -48,12 +63,13 @@ def _smooth(result: Simulation) -> tuple[Array, dict[str, Array]]:
         order = times.argsort()
         return times[order], {name: column[order] for name, column in columns.items()}
     spaced = np.geomspace(times[times > 0].min(), times.max(), 400) if is_logarithmic(times) else None
-    events = result.solver.events(times.max())[:1000]
+    solver = result.solver
+    events = solver.events(times.max())[:1000]
     fine = np.concatenate(
         [times, events, events * (1 - 1e-12), np.linspace(times.min(), times.max(), 600) if spaced is None else spaced]
     )
     fine = np.unique(fine[fine >= times.min()])
-    return fine, dict(zip(columns, result.solver.tabulate(fine).T, strict=True))
+    return fine, dict(zip(columns, solver.tabulate(fine).T, strict=True))
 
 
 def _draw(axes: Axes, times: Array, curves: Mapping[str, Array], has_legend: bool = True) -> list[str]:

@@ -96,7 +96,10 @@ class _Writer:
                 facts.append(f"There are {len(self.system.doses) - _LISTED_DOSES} more doses.")
             starts = [f"{s.name} = {_show(s.initial)}" for s in self.system.states if s.initial != 0]
             rest = "; all other states are 0" * (len(starts) < len(self.system.states))
-            yield Notes([*facts, f"At t = 0, {', '.join(starts)}{rest}." if starts else "At t = 0, all states are 0."])
+            start = f"At t = 0, {', '.join(starts)}{rest}" if starts else "At t = 0, all states are 0"
+            if any(dose.steady_state for dose in self.system.doses):
+                start += ", but for what the earlier doses have left, which `run` gives"
+            yield Notes([*facts, f"{start}{', before any dose given then' * bool(self.system.doses)}."])
         inputs = [x for e in self.system.exposures for x in (e.start, e.until, e.level) if not isinstance(x, Points)]
         inputs += [x for d in self.system.doses for x in (d.amount, d.at, d.over, d.every)]
         if names := self.names_in(
@@ -225,7 +228,7 @@ class _Writer:
             for kind, factor in factors.items()
         ]
         if pairs:
-            yield Heading("Times of loss and of filling", 2)
+            yield Heading("Times of loss, and of filling at a constant level", 2)
             yield from self.lines(pairs)
 
     def formulas(

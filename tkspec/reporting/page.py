@@ -12,16 +12,17 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from tkspec.analysis.assessment import analyze
+from tkspec.analysis.assessor import analyze
 from tkspec.analysis.comparison import compare
-from tkspec.analysis.simulation import Times, run
+from tkspec.analysis.preparation import Times
+from tkspec.analysis.simulation import run
 from tkspec.errors import TkspecError
 from tkspec.files import write_text
 from tkspec.reporting import assessments, comparisons, curves, derivations, drawing, figures
 from tkspec.reporting.blocks import Heading, Notes, Text
 from tkspec.reporting.diagram import flow_graph
 from tkspec.reporting.markup import as_html
-from tkspec.spec import Model, ModelLike, loads, resolve
+from tkspec.spec import Model, ModelLike, resolve
 from tkspec.symbolic.derivation import derive
 from tkspec.version import __version__
 
@@ -101,11 +102,10 @@ def _or_reason(section: Callable[[], str]) -> str:
 
 
 def _overrides(model: Model) -> list[str]:
-    written = loads(model.text, file=model.file, path=model.path).parameters
     return [
-        f"{name} was set to {parameter.value:.10g}; the model's text has {written[name].value:.10g}."
+        f"{name} was set to {parameter.value:.10g}; the model's text has {parameter.written:.10g}."
         for name, parameter in model.parameters.items()
-        if parameter.value != written[name].value
+        if parameter.value != parameter.written
     ]
 
 

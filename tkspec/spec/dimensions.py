@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from itertools import islice, product
 
 import sympy
 
-from tkspec.errors import Problems
+from tkspec.errors import Problem, Problems
 from tkspec.spec import roles
 from tkspec.spec.expressions import symbol
 from tkspec.spec.model import Model, Value
@@ -17,32 +18,60 @@ from tkspec.spec.units import Unit
 
 _Powers = dict[str, Fraction]  # label to exponent; time is under _TIME
 _TIME = "(time)"
+_THOUSANDS = "(a factor of 1000)"
 
 
-def check_units(model: Model, problems: Problems) -> None:
+def check_units(model: Model, problems: Problems) -> list[Problem]:
+    """Misfits go to `problems`. The result holds warnings, of labels that seem to need a conversion."""
     # t itself has no unit here: a bare `t` as a level has an unwritten factor 1, of any unit.
     known = {symbol(p.name): [_powers(p.unit)] for p in model.parameters.values() if p.unit}
     for name, value in model.definitions.items():
         known[symbol(name)] = _units(value, known)
-    in_becquerel = bool(model.decay and model.decay.activity)
     for field in roles.fields(model):
         for powers in _units(field.value, known):
-            if fix := _misfit(powers, field.role, in_becquerel):
+            if fix := _misfit(powers, field.role, model):
                 problems.add(f"{field.what} cannot have the unit {_show(powers)}", field.value.location, fix)
     for exposure in model.exposures:
         if isinstance(exposure.level, Value):
             uptakes = _units(exposure.uptake, known) if exposure.uptake else [{}]
             for uptake, level in zip(uptakes, _units(exposure.level, known), strict=False):
                 inflow = _product([uptake, level])
-                if inflow.get(_TIME) != -1 or (in_becquerel and _other_activity(inflow)):
+                if inflow.get(_TIME) != -1:
                     problems.add(
                         f"the inflow of exposure {exposure.name}, uptake times level, has the unit {_show(inflow)}",
                         (exposure.uptake or exposure.level).location,
                         "It must be an amount per time: L/kg/d times ug/L, say, or a level in Bq/d.",
                     )
+    return list(_unconverted(model))
 
 
-def _misfit(powers: _Powers, role: roles.Role, in_becquerel: bool) -> str:
+def _unconverted(model: Model) -> Iterator[Problem]:
+    """Labels such as mL and L, within one rate whose unit cannot be worked out, or among the sizes."""
+    labels = {symbol(p.name): {label for label, _ in p.unit.labels} for p in model.parameters.values() if p.unit}
+
+    def within(value: Value) -> set[str]:
+        found = set().union(*(labels.get(name, ()) for name in value.expression.free_symbols))
+        numbers = (abs(number) for number in value.expression.atoms(sympy.Rational) - {value.expression})
+        found |= {_THOUSANDS for number in numbers if number.p % 1000 == 0 or number.q % 1000 == 0}
+        return found | {label for label, _ in (value.unit.labels if value.unit else ())}
+
+    for name, value in model.definitions.items():
+        labels[symbol(name)] = within(value)
+    groups = [(field.what, [field.value]) for field in roles.fields(model) if field.role.pure]
+    groups.append(("the sizes", [place.size for place in model.places if place.size]))
+    for what, values in groups:
+        found = set().union(*map(within, values))
+        spelled: dict[str, str] = {}
+        for label in sorted(found) if _THOUSANDS not in found else ():
+            if (base := re.fullmatch("[pnumcdk]?(g|L|mol)", label)) and spelled.setdefault(base[1], label) != label:
+                yield Problem(
+                    f"both {spelled[base[1]]} and {label} stand in {what}, and only time is converted",
+                    values[-1].location,
+                    "Use one of the two throughout, or write the factor between them.",
+                )
+
+
+def _misfit(powers: _Powers, role: roles.Role, model: Model) -> str:
     labels = powers.keys() - {_TIME}
     if role.time_powers and powers.get(_TIME, 0) not in role.time_powers:
         return f"It needs a unit like {role.example}."
@@ -50,13 +79,13 @@ def _misfit(powers: _Powers, role: roles.Role, in_becquerel: bool) -> str:
         return f"It needs a unit like {role.example}. Only time is converted, so the other parts must cancel."
     if role in (roles.FRACTION, roles.SHARE) and labels & {"%", "‰", "percent"}:
         return "Only time is converted: write 0.3 for 30%."
-    if role is roles.AMOUNT and in_becquerel and _other_activity(powers):
-        return "With 'quantity: activity' amounts are in Bq, and only time is converted: write 1000 for 1 kBq."
+    activities = {label for label in labels if re.fullmatch(r".?(Bq|Ci)", label) and powers[label] > 0}
+    if activities and model.decay and role in (roles.AMOUNT, roles.UPTAKE, roles.POINT):
+        if not model.decay.activity:
+            return "Amounts are atoms unless you add 'quantity: activity' under decay."
+        if activities != {"Bq"}:
+            return "With 'quantity: activity' amounts are in Bq, and only time is converted: write 1000 for 1 kBq."
     return ""
-
-
-def _other_activity(powers: _Powers) -> bool:
-    return any(re.fullmatch(r".Bq|.?Ci", label) for label in powers)
 
 
 def _powers(unit: Unit) -> _Powers:
@@ -86,7 +115,7 @@ def _infer(node: sympy.Expr, known: dict[sympy.Symbol, list[_Powers]]) -> list[_
         factors: list[list[_Powers]] = [
             [{}] if part in (-1, sympy.log(2)) else _infer(part, known) for part in node.args
         ]
-        return [_product(factor[0] for factor in factors)] if all(len(factor) == 1 for factor in factors) else []
+        return [_product(choice) for choice in islice(product(*factors), 4)]
     if node.is_Piecewise:
         parts = [piece.expr for piece in node.args]
     else:

@@ -11,6 +11,8 @@ import numpy as np
 import sympy
 from sympy.codegen.cfunctions import expm1
 
+from tkspec.spec.cases import Case, Cases
+
 _OPERATIONS: dict[type, Callable[..., Any]] = {
     sympy.Add: lambda *terms: sum(terms),
     sympy.Mul: lambda *factors: math.prod(factors),
@@ -34,9 +36,8 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     sympy.And: lambda *tests: reduce(np.logical_and, tests),
     sympy.Or: lambda *tests: reduce(np.logical_or, tests),
     sympy.Not: np.logical_not,
-    sympy.ITE: np.where,
-    sympy.functions.elementary.piecewise.ExprCondPair: lambda value, test: (value, test),
-    sympy.Piecewise: lambda *pieces: np.select([test for _, test in pieces], [value for value, _ in pieces], np.nan),
+    Case: lambda value, test: (value, test),
+    Cases: lambda *pieces: np.select([test for _, test in pieces], [value for value, _ in pieces], np.nan),
 }
 
 

@@ -16,7 +16,9 @@ import sympy
 
 from tkspec import limits
 from tkspec.errors import Location, Problems, TkspecError, suggest
+from tkspec.spec.cases import Cases
 from tkspec.spec.document import DECIMAL_COMMA, NUMBER
+from tkspec.spec.evaluation import evaluate
 from tkspec.spec.units import parse_number, seconds_in
 
 NAME = r"[^\W\d]\w*"
@@ -35,14 +37,14 @@ _FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], int]] = {
     "log": (sympy.log, 1),
     "ln": (sympy.log, 1),
     "log10": (lambda x: sympy.log(x) / sympy.log(10), 1),
-    "sqrt": (sympy.sqrt, 1),
+    "sqrt": (lambda x: x, 1),  # `call` takes the root, as a guarded power
     "abs": (lambda x: sympy.Abs(x, evaluate=x.is_Atom), 1),
-    "min": (lambda *xs: sympy.Min(*xs, evaluate=False), 0),
-    "max": (lambda *xs: sympy.Max(*xs, evaluate=False), 0),
+    "min": (lambda *xs: sympy.Min(*xs, evaluate=_all_numbers(*xs)), 0),
+    "max": (lambda *xs: sympy.Max(*xs, evaluate=_all_numbers(*xs)), 0),
     "sin": (sympy.sin, 1),
     "cos": (sympy.cos, 1),
     "floor": (sympy.floor, 1),
-    "mod": (lambda a, b: sympy.Mod(a, b, evaluate=False), 2),
+    "mod": (lambda a, b: sympy.Mod(a, b, evaluate=_all_numbers(a, b)), 2),
 }
 _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne}
 _TOKEN = re.compile(rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME}(?:\.{NAME})?)|(?P<mark>\*\*|[<>=!]=|\S)|(?P<end>$))")
@@ -153,7 +155,7 @@ class _Parser:
             self.expect("else")
             value = self.logic("or")
             if not self.take("if"):
-                return _cases(*pieces, (_number(value), sympy.true))
+                return Cases(*pieces, (_number(value), sympy.true))
 
     def logic(self, word: str) -> sympy.Basic:
         parts: list[sympy.Basic] = []
@@ -171,7 +173,7 @@ class _Parser:
         while mark := self.take(*_COMPARISONS):
             right = self.sum()
             sides = _number(left), _number(right)
-            tests.append(_COMPARISONS[mark](*sides, evaluate=all(side.is_Number for side in sides)))
+            tests.append(_COMPARISONS[mark](*sides, evaluate=_all_numbers(*sides)))
             left = right
         return sympy.And(*tests) if tests else left
 
@@ -202,8 +204,10 @@ class _Parser:
         coefficient, rest = base.as_independent(*base.free_symbols, as_Add=False)
         if not exponent.is_number or coefficient == 0:
             return base**exponent
+        if not coefficient.is_Number and (size := evaluate(coefficient, {})) in (0, 1):
+            return (sympy.Integer(int(size)) * rest) ** exponent
         # sympy would work out every digit of 9**9**9, and would factorise a number to take its root.
-        if abs(float(exponent)) * (abs(math.log10(abs(float(coefficient)))) + (rest != 1)) > 308:
+        if abs(float(exponent)) * (abs(math.log10(abs(evaluate(coefficient, {})))) + (rest != 1)) > 308:
             raise self.out_of_range()
         bits = max(coefficient.p.bit_length(), coefficient.q.bit_length()) if coefficient.is_Rational else 1
         cheap = abs(exponent) * bits <= _EXACT_BITS if exponent.is_Integer else bits <= 16
@@ -263,21 +267,20 @@ class _Parser:
         if token.text == "exp" and arguments[0].has(sympy.log):
             return sympy.exp(arguments[0], evaluate=False)  # or exp(1e9 * log(9)) would become 9**1000000000
         if token.text == "sqrt":
-            return self.power(arguments[0], sympy.S.Half)
+            return self.power(function(*arguments), sympy.S.Half)
         if token.text == "exp" and arguments[0].is_number and float(arguments[0]) > 709:
             raise self.out_of_range()
         return function(*arguments)
 
 
-def _cases(*pieces: tuple[sympy.Expr, sympy.Basic]) -> sympy.Expr:
-    live = [piece for piece in pieces if piece[1] is not sympy.false]
-    last = next(index for index, piece in enumerate(live) if piece[1] is sympy.true)
-    return sympy.Piecewise(*live[: last + 1], evaluate=False) if last else live[0][0]
+def _all_numbers(*values: sympy.Expr) -> bool:
+    """Only then is sympy let loose: on anything else it may search for a long time."""
+    return all(value.is_Number for value in values)
 
 
 def _number(value: sympy.Basic) -> sympy.Expr:
     """A comparison counts as 1 or 0."""
-    return value if isinstance(value, sympy.Expr) else _cases((sympy.S.One, value), (sympy.S.Zero, sympy.true))
+    return value if isinstance(value, sympy.Expr) else Cases((sympy.S.One, value), (sympy.S.Zero, sympy.true))
 
 
 def _truth(value: sympy.Basic) -> sympy.Basic:

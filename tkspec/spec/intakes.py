@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from tkspec.spec.document import Node
 from tkspec.spec.fields import UNREADABLE, Fields, check_name
 from tkspec.spec.model import Dose, Exposure, Series, Value
 from tkspec.spec.units import Unit, parse_time_unit, parse_unit
+
+_GAPS = "The series passes over a row without a value, and does not fall to 0 there."
 
 
 def read_exposure(
@@ -74,7 +77,7 @@ def _series(node: Node, fields: Fields, folder: Path, warnings: Problems) -> Ser
             raise TkspecError(f"there is no file '{path}'", where, "The path is taken from the model file's folder.")
         table = read_data(path)
         for note in table.notes:
-            warnings.found.append(Problem(f"{table.path}: {note}", where))
+            warnings.found.append(Problem(f"{table.path}: {note}", where, _GAPS))
         times, values = _columns(table, node.words("column"), fields.time_unit, where)
     elif keys == {"times", "values"}:
         times, values = ([fields.value(item) for item in node.elements(key)] for key in ("times", "values"))
@@ -119,6 +122,7 @@ def _columns(table: Table, column: str, time_unit: Unit, where: Location) -> tup
         unit = (parse_time_unit if name == clock else parse_unit)(text, where) if text else None
         factor = unit.factor(time_unit) if unit else 1
         cells = zip(rows.tolist(), map(repr, table.columns[name][rows].tolist()), strict=True)
-        return [Value(sympy.Rational(Fraction(cell) * factor), table.location(row, name), cell) for row, cell in cells]
+        found = [Value(sympy.Rational(Fraction(cell) * factor), table.location(row, name), cell) for row, cell in cells]
+        return [replace(found[0], unit=unit), *found[1:]]  # the header's unit is checked once, for all
 
     return values(clock), values(column)

@@ -53,7 +53,7 @@ def loads(text: str, *, file: str = "<model>", path: Path | None = None) -> Mode
         if isinstance(root.value, dict) and root.get("compartments") and not (version and version.problem):
             model = build_model(root, text, path, problems)
             check_values(model, problems)
-            check_units(model, problems)
+            model = replace(model, warnings=(*model.warnings, *check_units(model, problems)))
     problems.raise_if_any()
     return model
 

@@ -42,6 +42,7 @@ class Parameter:
 
     name: str
     value: float
+    written: float  # the value in the file, which an override replaces
     location: Location  # of the value
     unit: Unit | None = None
     scale: Fraction = Fraction(1)

@@ -53,6 +53,7 @@ def _parameter(name: str, node: Node, value: Fraction, unit: Unit | None, time_u
     return Parameter(
         name=name,
         value=float(value),
+        written=float(value),
         location=(node.get("value") or node).location,
         unit=unit,
         scale=unit.factor(time_unit) if unit else Fraction(1),

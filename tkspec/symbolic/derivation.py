@@ -15,6 +15,7 @@ from tkspec.symbolic.algebra import Algebra
 from tkspec.symbolic.balance import Balance, check_loop_gain
 from tkspec.symbolic.graph import reachable
 from tkspec.symbolic.network import Network, build_network
+from tkspec.symbolic.outputs import output_forms
 from tkspec.symbolic.phases import Phase, phases, value_at
 from tkspec.symbolic.plan import plan
 from tkspec.symbolic.sustained import per_state, sustained_inflows, unit_uptakes
@@ -191,7 +192,7 @@ def _with_endpoints(derived: Derivation, algebra: Algebra) -> Derivation:
         return derived
     if not all(map(algebra.is_tractable, network.state_blocks)):
         derived.notes.append("Formulas that would be too long are left out; `analyze` gives their numbers.")
-    inflows = list(sustained_inflows(system))
+    inflows = sustained_inflows(system)
     if inflows:
         steady = algebra.balance(per_state(network.count, ((each.arrivals, each.rate) for each in inflows)), "{}_ss")
         derived.steady_state.update(_with_outputs(steady, system))
@@ -238,19 +239,16 @@ def _total_inputs(network: Network) -> list[sympy.Expr] | None:
 
 def _with_outputs(formulas: Formulas, system: System, proportional: bool = False) -> Formulas:
     """Adds the outputs that have a short formula."""
-    states = {symbol(name) for name in system.model.states}
     written: dict[sympy.Symbol, sympy.Expr] = {}
     for name, expression in system.definitions.items():
         if name in system.moving and sympy.count_ops(whole := expression.xreplace(written)) <= 40:
             written[name] = whole
     values = {symbol(name): formula for name, formula in formulas.items() if formula != sympy.oo}
     found = dict(formulas)
-    for name in system.model.outputs:
-        output = written.get(symbol(name))
-        if output is not None and output.free_symbols & system.moving <= values.keys():
-            terms = sympy.Add.make_args(sympy.expand_mul(output))
-            if not proportional or all(term.as_independent(*states)[1] in states for term in terms):
-                found[name] = sympy.factor_terms(output.xreplace(values))
+    for name, form in zip(system.model.outputs, output_forms(system), strict=True):
+        output, fits = written.get(symbol(name)), form.is_proportional or not proportional
+        if fits and output is not None and output.free_symbols & system.moving <= values.keys():
+            found[name] = sympy.factor_terms(output.xreplace(values))
     return found
 
 

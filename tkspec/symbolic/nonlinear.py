@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import sympy
 
+from tkspec.spec import TIME
+from tkspec.spec.cases import Cases
 from tkspec.symbolic.feeds import Feeds, feeds
 from tkspec.symbolic.switching import Switches, find_switches
 from tkspec.system import System
@@ -28,7 +30,7 @@ class Dynamics:
     definitions: Mapping[sympy.Symbol, sympy.Expr]
     derivatives: tuple[sympy.Expr, ...]
     jacobian: Mapping[tuple[int, int], sympy.Expr]
-    checks: tuple[Check, ...]  # of what varies with time alone; trial steps make the states unreliable
+    checks: tuple[Check, ...]  # what depends on a state is checked at time 0 alone: trial steps overshoot
     switches: Switches
 
 
@@ -55,17 +57,15 @@ def build_dynamics(system: System) -> Dynamics:
     derivatives = system.derivatives(inflows)
 
     of_states = dependents((state.symbol for state in system.states), system.definitions)
-    checks = [
-        Check(
-            c.what,
-            _only_if(windows[c.expression] > 0, c.expression) if c.expression in windows else c.expression,
-            c.rule,
-        )
-        for c in system.checks
-        if c.rule != "real"
-        and not system.moving.isdisjoint(c.expression.free_symbols)
-        and of_states.isdisjoint(c.expression.free_symbols)
-    ]
+    checks = []
+    for check in system.checks:
+        value = check.expression
+        if check.rule != "real" and not check.is_for_exact and not system.moving.isdisjoint(value.free_symbols):
+            if not of_states.isdisjoint(value.free_symbols):
+                value = _only_if(sympy.And(TIME >= 0, sympy.Float(1e-290) > TIME), value)
+            if check.expression in windows:
+                value = _only_if(windows[check.expression] > 0, value)
+            checks.append(Check(check.what, value, check.rule))
     levels = [e.uptake * (1 if isinstance(e.level, Points) else e.level) for e in system.exposures]
     return Dynamics(
         system=system,
@@ -81,7 +81,7 @@ def build_dynamics(system: System) -> Dynamics:
 
 
 def _only_if(condition: sympy.Basic, value: sympy.Expr) -> sympy.Expr:
-    return sympy.Piecewise((value, condition), (0, True), evaluate=False)
+    return Cases((value, condition), (0, True))
 
 
 def _jacobian(system: System, derivatives: list[sympy.Expr], namer: Namer) -> dict[tuple[int, int], sympy.Expr]:
@@ -112,7 +112,7 @@ def _partial(node: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
     if node == x or x not in node.free_symbols or isinstance(node, sympy.floor):
         return sympy.Integer(node == x)
     if node.is_Piecewise:
-        return sympy.Piecewise(*((_partial(value, x), test) for value, test in node.args), evaluate=False)
+        return Cases(*((_partial(value, x), test) for value, test in node.args))
     parts = node.args
     inner = [_partial(part, x) for part in parts]
     if node.is_Add:
@@ -127,8 +127,8 @@ def _partial(node: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
     if isinstance(node, sympy.Mod):
         return inner[0] - sympy.floor(parts[0] / parts[1], evaluate=False) * inner[1]
     if isinstance(node, sympy.Abs):
-        return sympy.Piecewise((inner[0], sympy.Ge(parts[0], 0, evaluate=False)), (-inner[0], True), evaluate=False)
+        return Cases((inner[0], sympy.Ge(parts[0], 0, evaluate=False)), (-inner[0], True))
     if isinstance(node, sympy.Min | sympy.Max):
         chosen = [(each, sympy.Eq(part, node, evaluate=False)) for each, part in zip(inner, parts, strict=True)]
-        return sympy.Piecewise(*chosen[:-1], (inner[-1], True), evaluate=False)
+        return Cases(*chosen[:-1], (inner[-1], True))
     return node.fdiff() * inner[0]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import sympy
 
 from tkspec.spec import TIME, evaluate
 from tkspec.system import System
-from tkspec.system.parts import Arrivals, Exposure, Points
+from tkspec.system.parts import Arrivals, Dose, Exposure, Points
 
 
 @dataclass(frozen=True)
@@ -23,21 +23,46 @@ class Inflow:
     is_mean: bool = False
 
 
-def sustained_inflows(system: System) -> Iterator[Inflow]:
-    """The inputs that define the steady state: constant exposures left on, and repeats continued, for ever."""
-    for exposure in system.exposures:
-        repeats = exposure.every != 0
-        is_endless = sympy.oo in (exposure.until, exposure.count)
-        if is_endless or (
-            not isinstance(exposure.level, Points) and exposure.level.free_symbols.isdisjoint(system.moving)
-        ):
-            share = (exposure.until - exposure.start) / exposure.every if repeats else 1
-            yield Inflow(
-                exposure.arrivals, exposure.uptake * _final_level(exposure, system) * share, is_endless, repeats
-            )
-    for dose in system.doses:
-        if dose.every != 0:
-            yield Inflow(dose.arrivals, dose.amount / dose.every, dose.count == sympy.oo, is_mean=True)
+def sustained_inflows(system: System) -> list[Inflow]:
+    """The inputs that define the steady state: the model's final regimen, left on for ever.
+
+    That is the inputs that never end; or, without any, those still running when the last of them begins.
+    """
+    found = [(inflow, *_span(each, system.values)) for each in system.inputs if (inflow := _sustained(each, system))]
+    live = [(inflow, start) for inflow, start, _ in found if system.number(inflow.rate) > 0]
+    if any(inflow.is_endless for inflow, _ in live):
+        return [inflow for inflow, _, _ in found if inflow.is_endless]
+    latest = max((start for _, start in live), default=0.0)
+    return [inflow for inflow, _, end in found if inflow.is_endless or end > latest or end == latest == 0]
+
+
+def _sustained(each: Exposure | Dose, system: System) -> Inflow | None:
+    repeats, is_endless = each.every != 0, each.count == sympy.oo
+    if isinstance(each, Dose):
+        return Inflow(each.arrivals, each.amount / each.every, is_endless, is_mean=True) if repeats else None
+    is_endless |= each.until == sympy.oo
+    if isinstance(each.level, Points):
+        is_constant = _settles_at(each.level, system.values) < system.number(each.until)
+    else:
+        is_constant = system.moving.isdisjoint(each.level.free_symbols)
+    share = (each.until - each.start) / each.every if repeats else 1
+    rate = each.uptake * _final_level(each, system) * share
+    return Inflow(each.arrivals, rate, is_endless, repeats) if is_endless or is_constant else None
+
+
+def _span(each: Exposure | Dose, values: Mapping[sympy.Symbol, float]) -> tuple[float, float]:
+    """When an input first begins and last ends."""
+    first = (each.at, each.at + each.over) if isinstance(each, Dose) else (each.start, each.until)
+    start, end, every, count = (evaluate(part, values) for part in (*first, each.every, each.count))
+    return start, end + every * (count - 1)
+
+
+def _settles_at(series: Points, values: Mapping[sympy.Symbol, float]) -> float:
+    """The time from which a series has its final value."""
+    index, final = len(series.values) - 1, evaluate(series.values[-1], values)
+    while index and evaluate(series.values[index - 1], values) == final:
+        index -= 1
+    return float(evaluate(series.times[index], values))
 
 
 def _final_level(exposure: Exposure, system: System) -> sympy.Expr:
@@ -58,13 +83,12 @@ def _final_level(exposure: Exposure, system: System) -> sympy.Expr:
 def last_input(system: System, values: Mapping[sympy.Symbol, float]) -> float:
     """When the last input ends; for one that never ends, when it takes its final course."""
     instants = [0.0]
-    for each in system.exposures:
-        start, until, every, count = (evaluate(x, values) for x in (each.start, each.until, each.every, each.count))
-        final = evaluate(each.level.times[-1], values) if isinstance(each.level, Points) else 0.0
-        instants.append(until + every * (count - 1) if math.isfinite(until + count) else max(start, final))
-    for dose in system.doses:
-        at, over, every, count = (evaluate(x, values) for x in (dose.at, dose.over, dose.every, dose.count))
-        instants.append(at + (count - 1 if math.isfinite(count) else 0) * every + over)
+    for each in system.inputs:
+        start, end = _span(each, values)
+        if isinstance(each, Exposure) and isinstance(each.level, Points):
+            start = max(start, _settles_at(each.level, values))
+            end = min(start, end) if evaluate(each.level.values[-1], values) == 0 else end
+        instants.append(end if math.isfinite(end) else start)
     return float(max(instants))
 
 

@@ -38,7 +38,7 @@ def find_switches(system: System, expressions: Iterable[sympy.Expr]) -> Switches
     instants: dict[tuple[sympy.Expr, sympy.Expr], None] = {}
     scanned: dict[sympy.Expr, None] = {}
     for root in roots:
-        for function, period, is_jump in _watched(root):
+        for function, period, is_jump in (*_watched(root), *_sharpened_waves(root, in_full)):
             function = function.xreplace(in_full)
             if function.free_symbols & system.moving != {TIME}:
                 continue
@@ -64,6 +64,17 @@ def _watched(expression: sympy.Expr) -> Iterator[tuple[sympy.Expr, sympy.Expr, b
             yield node.args[0], node.args[1], True
         elif node.is_Pow:  # the centre of a smooth pulse, such as exp(-((t - 50) / w)^2)
             yield node.base, sympy.S.Zero, False
+
+
+def _sharpened_waves(
+    expression: sympy.Expr, in_full: dict[sympy.Symbol, sympy.Expr]
+) -> Iterator[tuple[sympy.Expr, sympy.Expr, bool]]:
+    """A power or an exponential of a wave may be a train of narrow pulses, at some of its quarter periods."""
+    for node in sympy.preorder_traversal(expression):
+        if node.is_Pow or isinstance(node, sympy.exp):
+            for part in sympy.preorder_traversal(node.xreplace(in_full)):
+                if isinstance(part, sympy.sin | sympy.cos):
+                    yield part.args[0], sympy.pi / 2, False
 
 
 def _zeros(function: sympy.Expr, period: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]] | None:

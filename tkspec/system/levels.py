@@ -52,8 +52,12 @@ class Levels:
         by_rate = defaultdict(list)
         for term in terms:
             by_rate[term.rate].append(term)
-        for groups in (list(by_rate.values()), [terms]):
-            sources = tuple(source for group in groups for source in self._chain(group))
+        forms = [
+            tuple(source for group in groups for source in self._chain(group))
+            for groups in (list(by_rate.values()), [terms])
+        ]
+        # A form with no minus sign in it holds for other parameter values too.
+        for sources in sorted(forms, key=lambda form: any(_has_minus(each.value) for each in form)):
             if all(evaluate(source.value.xreplace({TIME: start}), self.values) >= 0 for source in sources):
                 return sources if len(sources) <= _MOST_TERMS else ()
         return ()
@@ -111,6 +115,12 @@ class Levels:
         elif exponent.is_Integer and 1 < exponent <= _MOST_TERMS:
             return _product([self._terms(base)] * int(exponent))
         raise _NotExponential
+
+
+def _has_minus(value: sympy.Expr) -> bool:
+    first = value.xreplace({TIME: sympy.S.Zero})
+    terms = sympy.Add.make_args(sympy.expand_mul(first) if sympy.count_ops(first) < 40 else first)
+    return any(term.as_coeff_Mul()[0] < 0 for term in terms)
 
 
 def _product(factors: list[list[_Term]]) -> list[_Term]:

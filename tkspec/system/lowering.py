@@ -185,13 +185,17 @@ class _Lowering:
             if each.every != 0:
                 gap = Unclaimed(each.until / (each.start + each.every))
                 found.append((f"the pause between pulses {of}", gap, "non-negative"))
-            starts = (source.value.xreplace({TIME: each.start}) for source in each.sources)
-            found += [(f"each part of the level {of}", value, "non-negative") for value in starts]
         seen = set()
         for what, expression, rule in found:
             if expression.free_symbols and (expression, rule) not in seen:
                 seen.add((expression, rule))
                 yield Check(what, expression, rule)
+        for each in exposures:
+            for source in each.sources:
+                value = source.value.xreplace({TIME: each.start})
+                if value.free_symbols and (value, "non-negative") not in seen:
+                    what = f"unless the method is ode, each part of the level of exposure {each.name}"
+                    yield Check(what, value, "non-negative", is_for_exact=True)
 
     def obstacles(self, system: System, exposures: tuple[Exposure, ...]) -> Iterator[Obstacle]:
         of_states = dependents((state.symbol for state in system.states), system.definitions)

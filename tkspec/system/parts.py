@@ -118,6 +118,7 @@ class Check:
     what: str
     expression: sympy.Expr
     rule: str
+    is_for_exact: bool = False  # the exact methods need it, though the model does not
 
 
 @dataclass(frozen=True)

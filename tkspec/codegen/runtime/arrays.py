@@ -66,7 +66,8 @@ def require(rule: str, values: Mapping[str, Value]) -> None:
         low, high = (real.min(), real.max()) if getattr(real, "ndim", 0) else (real, real)
         if not (low > -math.inf and high < math.inf):
             raise ValueError(f"{what} is not a finite number for these parameter values")
-        if low <= floor:
+        # The square of an imaginary step may take 0 just below itself.
+        if low <= floor and not (floor and low > -1e-30 and np.iscomplexobj(value)):
             raise ValueError(f"{what} must be {'positive' if floor == 0 else 'non-negative'}, but is {low:g}")
         if rule == "whole" and np.any(abs(real - np.rint(real)) > 1e-9):
             raise ValueError(f"{what} must be a whole number")

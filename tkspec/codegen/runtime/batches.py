@@ -35,6 +35,8 @@ def read_request(times: Any, parameters: Parameters | None, defaults: Mapping[st
         raise ValueError(f"times must be one sequence of numbers, not an array of shape {grid.shape}")
     if grid.size and grid.min() < 0:
         raise ValueError(f"times must not be negative, but one is {grid.min():g}")
+    if not hasattr(parameters, "items") and parameters is not None:
+        raise ValueError("parameters must be a mapping of names to values")
     given = {}
     for name, value in parameters.items() if parameters is not None else ():
         if name not in defaults:

@@ -6,11 +6,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from tkspec.codegen.runtime.machine import IS_CACHED
+from tkspec.codegen.runtime.machine import compiled
 from tkspec.codegen.runtime.scalars import larger, magnitude, modulo, real_power, smaller, state_power
 from tkspec.codegen.runtime.stretch import Equations
 
@@ -21,5 +20,4 @@ def compiled_equations(
 ) -> Equations:
     for function in (larger, magnitude, modulo, real_power, smaller, state_power):
         register_jitable(function)
-    compiled = numba.njit(cache=IS_CACHED)
     return Equations(compiled(derivatives), compiled(jacobian), general, np.asarray)

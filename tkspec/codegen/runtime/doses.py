@@ -9,6 +9,9 @@ import numpy as np
 from tkspec.codegen.runtime.arrays import Array, Value, at_least_zero, exact_sum, join, stack
 from tkspec.codegen.runtime.schedule import Place, Schedule, check_events, repeats
 
+# An earlier infusion that ends at time 0, within this share of its length and interval, belongs to the past.
+TIE = 1e-15
+
 
 class Doses:
     """Doses with one destination. A row is (amount, at, over, every, count).
@@ -41,7 +44,7 @@ class Doses:
         if self.source is None:
             return begin, np.zeros(begin.shape)
         end, residual = exact_sum(np.where(is_past, start, begin), over)
-        is_over = end.real < 0
+        is_over = is_past & (end.real <= TIE * (every + over).real)
         self.rates = np.where(is_bolus | is_over, 0.0, amount / over)
         time = join([begin, np.where(is_over, 0.0, end)])
         return time, join([np.zeros(begin.shape), np.where(is_over, 0.0, residual)])
@@ -84,7 +87,7 @@ class SteadyDoses(Doses):
         """What the doses before time 0 have left in a linear system, which `after(start, elapsed)` advances."""
         amount, _, over, every, _ = self.fields
         # In each interval, `overlap` infusions run throughout, and one more for the first `extra` of it.
-        overlap = np.floor(over.real / every.real)
+        overlap = np.maximum(np.ceil(over.real / every.real - TIE) - 1, 0)
         extra = at_least_zero(over - overlap * every)
         rate, bolus = np.where(over.real > 0, amount / over, 0.0), np.where(over.real > 0, 0.0, amount)
         dose = stack([bolus[0] * self.into.get(index, 0.0) for index in range(size)])[:, None]
@@ -92,7 +95,7 @@ class SteadyDoses(Doses):
         is_state = (np.arange(size) < states)[:, None, None]
 
         def interval(start: Value, length: Array) -> Array:
-            first = np.where(length.real < extra.real, length, extra)
+            first = np.where(length.real < extra.real - TIE * (every + over).real, length, extra)
             middle = after(start + dose + (overlap + 1) * pump, first) * is_state
             return after(middle + overlap * pump, at_least_zero(length - first)) * is_state
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+import threading
 import warnings
 from collections.abc import Callable
 
 import numpy as np
-from scipy.integrate import odeint, solve_ivp
+from scipy.integrate import ODEintWarning, odeint, solve_ivp
 
 from tkspec.codegen.runtime.arrays import Array, Value
 
 INTEGRATORS = ("LSODA", "Radau", "BDF", "DOP853")
+# Filters of warnings are shared by all threads, so only one at a time may change them.
+QUIET = threading.RLock()
 
 
 class Integrator:
@@ -56,8 +59,8 @@ class Integrator:
             return slope(s, y)
 
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with QUIET, warnings.catch_warnings():
+                warnings.simplefilter("ignore", ODEintWarning)  # a failure becomes an error below
                 values = self._integrate(counted, jacobian, start, elapsed, atol)
             if not np.isfinite(values).all():
                 raise ValueError("a derivative is not a finite number")

@@ -10,14 +10,23 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-# numba can keep compiled code on disk only for a module that has a file and can be imported by its name.
-IS_CACHED = "__file__" in globals() and __name__ in sys.modules
 # `contract` allows fused multiply-adds, which round once in place of twice. No flag reorders arithmetic.
 SETTINGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-kernel = numba.njit(cache=IS_CACHED, **SETTINGS)
 inlined = numba.njit(inline="always", **SETTINGS)
 
 WIDTH = 8
+
+
+def compiled(function: Any, **settings: Any) -> Any:
+    """Compiled code is kept on disk if its module can be imported again, and apart for each name that it goes by."""
+    name = function.__module__
+    is_cached = "__file__" in function.__globals__ and name in sys.modules and not name.startswith("<")
+    function.__qualname__ = f"{name}.{function.__qualname__}"
+    return numba.njit(function, cache=is_cached, **settings)
+
+
+def kernel(function: Any) -> Any:
+    return compiled(function, **SETTINGS)
 
 
 def run_kernel(function: Any, *arrays: Any, out: Any) -> None:

@@ -103,7 +103,7 @@ class OdeSystem:
             schedule.time[0], schedule.residual[0], brought[:count, 0] = resume, 0, initial
             for each in inputs:
                 if hasattr(each, "slopes"):
-                    brought[count + each.source, 0] += elapsed * brought[count + each.source + 1, 0]
+                    brought[each.source, 0] += elapsed * brought[each.source + 1, 0]
         sizes = abs(brought[:count, :, 0].real).max(1)
         guess = np.where(sizes > 0, sizes, 1e-2 * sizes[: self.amounts].max() or 1e-12)
         for _ in range(8):

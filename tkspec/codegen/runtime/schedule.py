@@ -42,7 +42,7 @@ class Schedule:
     def __init__(self, inputs: Sequence[Any], horizon: float, fastest: float) -> None:
         self.sources: dict[int, Array] = {}
         self.boluses: dict[int, Array] = {}
-        self.time = self.residual = np.zeros((1, 1))
+        self.time, self.residual = np.zeros((1, 1)), np.zeros((1, 1))
         if not inputs:
             return
         parts = [each.events(horizon, fastest) for each in inputs]

@@ -66,6 +66,10 @@ class Solver(NamedTuple):
     def _table(self, system: Any, chosen: Parameters, t: Array, out: Array) -> None:
         system.states(t, out[: self.n_states])
         self._fill(out[self.n_states :], chosen, t, out)
+        if self.n_outputs and out.dtype.kind == "c":  # the root of a negative number is no step in a parameter
+            real = np.empty(out[self.n_states :].shape)
+            self._fill(real, {name: value.real for name, value in chosen.items()}, t, out.real)
+            out[self.n_states :][np.isnan(real)] = complex(np.nan, np.nan)
 
     def _fill(self, out: Array, chosen: Parameters, t: Array, states: Array) -> None:
         for row, value in zip(out, self.outputs(chosen, t[:, None], states), strict=True):

@@ -128,8 +128,6 @@ class Markup:
             dividend, divisor = node.args
             periods = _apply("floor", _apply("divide", self._mathml(dividend), self._mathml(divisor)))
             return _apply("minus", self._mathml(dividend), _apply("times", self._mathml(divisor), periods))
-        if isinstance(node, sympy.ITE):
-            return self._mathml(node.to_nnf(simplify=False))
         if node.is_Mul or is_divisor(node):
             return self._quotient(sympy.Mul.make_args(node))
         return _apply(_OPERATORS[type(node)], *map(self._mathml, node.args))

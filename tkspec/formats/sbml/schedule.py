@@ -15,6 +15,7 @@ from tkspec.codegen import generate, load_module
 from tkspec.errors import solver_errors
 from tkspec.formats.sbml.markup import Markup
 from tkspec.spec import TIME
+from tkspec.spec.cases import Cases
 from tkspec.symbolic.plan import plan
 from tkspec.symbolic.switching import find_switches
 from tkspec.system import System
@@ -86,7 +87,7 @@ class Schedule:
             return _ONE
         passed = self._memory(name)
         trigger = sympy.Ge(TIME, first + passed * every, evaluate=False)
-        if every != 0 and count != sympy.oo:
+        if every != 0 and not sympy.S(count).has(sympy.oo):
             # The half allows for the rounding of a count that the simulator integrates.
             trigger &= sympy.Lt(passed, count - sympy.S.Half, evaluate=False)
         self.markup.event(f"{name}_event", trigger, {**(changes or {}), passed: passed + 1})
@@ -137,4 +138,4 @@ def _first_after_zero(dose: Dose) -> sympy.Expr:
 def _either(test: sympy.Basic, yes: sympy.Expr, no: sympy.Expr) -> sympy.Expr:
     if test in (sympy.true, sympy.false):
         return yes if test else no
-    return sympy.Piecewise((yes, test), (no, True), evaluate=False)
+    return Cases((yes, test), (no, True))
