@@ -40,7 +40,7 @@ def hostile_model():
 
 def random_expression(rng, depth):
     if not depth:
-        return rng.choice(["a", "b", "c", "2", "0.25", "3", "1e-7", "8.04"])
+        return rng.choice(["a", "b", "c", "2", "0.25", "3", "1e-7", "8.04", "(123456789012 / 1e11)"])
     a, b = (random_expression(rng, rng.randrange(depth)) for _ in range(2))
     forms = ["({} + {})", "({} - {})", "({} * {})", "({} / (1 + {}))", "exp(-{} / 9)", "sqrt(abs({}))", "abs({})^1.5"]
     return rng.choice([*forms, "(-{})", "({})^2", "min({}, {})", "({} if a < b else {})", "(a + 1)^-({} / 99)"]).format(
@@ -74,6 +74,11 @@ def test_latex_has_subscripts_fractions_and_greek():
         Latex()(k12 / blood * sympy.exp(-lam * t))
         == r"\frac{k_{12}}{\mathrm{red\_blood}}\,\mathrm{e}^{-\lambda_{1}\,t}"
     )
+
+
+def test_numbers_are_written_as_they_were_typed():
+    texts = ["123456789012*a", "0.999999999999*a", "ln(2)/8.04", "2*a/3"]
+    assert [Notation()(parse_expression(text, NAMES, Location(""))) for text in texts] == texts
 
 
 def test_derive_reads_like_the_paper():

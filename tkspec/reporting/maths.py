@@ -64,7 +64,7 @@ class Notation:
         if node.is_Add:
             return self.join(self.terms(node)), _SUM
         if node.is_Number and node >= 0 and _is_decimal(node):
-            text = number(float(node), 12)
+            text = number(float(node), 15)
             return self.number(text), _PRODUCT if "e" in text else _ATOM
         if node.is_Number or node.is_Mul or (node.is_Pow and node.exp.is_Number and node.exp < 0):
             is_negative, text = self.product(node)
@@ -287,7 +287,7 @@ class MathML(Notation):
 
 def _is_decimal(size: sympy.Expr) -> bool:
     """Whether to write a number in decimals: it is short that way, or it is no simple fraction either."""
-    if not size.is_Rational or max(size.p, size.q) > 10**300:
+    if not size.is_Rational or size.is_Integer or max(size.p, size.q) > 10**300:
         return True
     is_short = [len(f"{value:.15g}".partition("e")[0].replace(".", "").strip("0")) <= 10 for value in _both(size)]
     return is_short[0] or not (is_short[1] or size.q < 1000)
