@@ -1,6 +1,7 @@
 import importlib
 
-for name in ("solving", "scaling", "refusals", "accuracy", "gets", "fitting", "coverage"):
+# Refusals come first: a process that this one starts is charged with this one's memory.
+for name in ("refusals", "solving", "scaling", "accuracy", "gets", "fitting", "coverage"):
     print(f"\n== {name} ==", flush=True)
     try:
         importlib.import_module(f"benchmarks.{name}").main()

@@ -18,7 +18,8 @@ def stack(values: Sequence[Value]) -> Array:
     is_mixed = np.ndarray in set(map(type, values))
     batched = [value for value in values if type(value) is np.ndarray and value.ndim] if is_mixed else []
     if not batched:
-        return np.array(values).reshape(-1, 1) + 0.0
+        column = np.array(values)[:, None]
+        return column if column.dtype.kind in "fc" else column.astype(float)
     rows = np.empty((len(values), max(map(len, batched))), np.result_type(float, *{v.dtype for v in batched}))
     for row, value in zip(rows, values, strict=True):
         row[:] = value
@@ -59,8 +60,9 @@ def unclaimed(claimed: Value) -> Value:
 def require(rule: str, values: Mapping[str, Value]) -> None:
     """Refuse a value that is not finite, or that breaks the rule: real, non-negative, positive or whole."""
     floor = {"real": -math.inf, "non-negative": -5e-324}.get(rule, 0.0)
+    ceiling = 0.0 if rule == "whole" else math.inf  # of the single numbers that pass at a glance
     for what, value in values.items():
-        if isinstance(value, float) and floor < value < math.inf and rule != "whole":
+        if isinstance(value, float) and floor < value < ceiling:
             continue
         real = value.real
         low, high = (real.min(), real.max()) if getattr(real, "ndim", 0) else (real, real)

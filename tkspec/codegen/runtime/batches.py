@@ -33,7 +33,7 @@ def read_request(times: Any, parameters: Parameters | None, defaults: Mapping[st
     grid = real_numbers(times, "times")
     if grid.ndim > 1:
         raise ValueError(f"times must be one sequence of numbers, not an array of shape {grid.shape}")
-    if grid.size and grid.min() < 0:
+    if np.count_nonzero(grid < 0):
         raise ValueError(f"times must not be negative, but one is {grid.min():g}")
     if not hasattr(parameters, "items") and parameters is not None:
         raise ValueError("parameters must be a mapping of names to values")
@@ -62,7 +62,7 @@ def real_numbers(given: Any, what: str) -> Array:
         numbers = numbers.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{what} must be real numbers") from None
-    if not (np.isfinite(numbers).all() if numbers.ndim else math.isfinite(numbers)):
+    if np.count_nonzero(np.isfinite(numbers)) < numbers.size:
         raise ValueError(f"{what} must be finite, not NaN or infinite")
     return numbers
 
@@ -90,32 +90,33 @@ def in_blocks(
     count = math.prod(shape)
     check_size(count * len(times) * columns)
     result = np.empty((count, len(times), columns), complex if directions else float)
-    order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else None
+    order = np.argsort(times, kind="stable") if np.count_nonzero(times[1:] < times[:-1]) else None
     ascending = times if order is None else times[order]
 
     def sets(index: int | slice) -> Parameters:
         return {name: value[index] if value.ndim else value for name, value in values.items()} if shape else values
 
-    def solve_block(first: int, system: Any = None) -> None:
-        rows = slice(first, first + size)
+    def solve_block(rows: slice, system: Any) -> None:
         block = result[rows] if order is None else np.empty_like(result[rows])
-        chosen = sets(rows)
-        with np.errstate(all="ignore"):
-            task(system or build(chosen), chosen, ascending, block.T)
+        task(system, sets(rows), ascending, block.T)
         if order is not None:
             result[rows, order] = block
 
+    def in_thread(first: int) -> None:
+        with np.errstate(all="ignore"):
+            solve_block(slice(first, first + size), build(sets(slice(first, first + size))))
+
+    # The first few sets show how much memory a set takes, and are often all that there is.
     if result.size:
-        # The first few sets show how much memory a set takes, and are often all that there is.
         with np.errstate(all="ignore"):
             sample = build(sets(slice(16)))
             size = sample.sets_per_block(ascending, directions) if count > 1 else 1
-        if count <= min(size, 16):
-            solve_block(0, sample)
-        else:
-            # Freeing one large array teaches glibc to keep the blocks' scratch memory, and not to fetch it anew.
-            np.empty(2**21)
-            each(solve_block, range(0, count, size), thread_count() if sample.threaded else 1)
+            if count <= min(size, 16):
+                solve_block(slice(16), sample)
+            else:
+                # Freeing one large array teaches glibc to keep the blocks' scratch memory, not to fetch it anew.
+                np.empty(2**21)
+                each(in_thread, range(0, count, size), thread_count() if sample.threaded else 1)
     return result.reshape(*shape, len(times), columns)
 
 

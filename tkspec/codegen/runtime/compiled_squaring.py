@@ -105,8 +105,9 @@ def climb(
             _multiply(rung, everything, rung, begin, end, spare)
             rung, spare, level = spare, rung, level + 1
         for time in range(times):
-            for state in range(out.shape[2]):
-                out[one, time, state] = vectors[time, np.uintp(place[state])]
+            row, vector = out[one, time], vectors[time]
+            for state in range(len(row)):
+                row[state] = vector[np.uintp(place[state])]
 
 
 @kernel
@@ -159,7 +160,7 @@ def _first_rung(
                     total = add_scaled(total, links[link], load(term, targets[link], column))
                 store(following, i, column, add_scaled(zeros(), shrink, total))
                 store(rung, i, column, add_scaled(load(rung, i, column), shrink, total))
-            for j in range(0 if unsettled else size):
+            for j in range(np.uintp(size if unsettled else shape[1, i]), np.uintp(size)):
                 unsettled |= abs(following[i, j]) > 2e-17 * abs(rung[i, j])
         term, following = following, term
         if not unsettled:
@@ -182,14 +183,18 @@ def _within_step(
     """Advance `origin[state, time]` by a fraction of a step. Times that share their start share its powers."""
     times, width = vectors.shape
     powers, together = _aligned(terms + 1, width), 4 if origin.shape[1] == 1 else 1
+    damping = np.empty(times)
+    for time in range(times):
+        damping[time] = exponential(-shift * fraction[time], 0.0)
     for a in range(0, times, together):
         if a < origin.shape[1]:
             powers.fill(0.0)
             for state in range(len(origin)):
                 powers[0, shape[0, state]] = origin[state, a]
             for order in range(1, terms + 1):
+                shrink = 1 / order
                 for i in range(len(loss)):
-                    amount = powers[order - 1, i] / order
+                    amount = powers[order - 1, i] * shrink
                     powers[order, i] += amount * (shift - loss[i])
                     for link in range(np.uintp(shape[3, i]), np.uintp(shape[4, i])):
                         powers[order, np.uintp(targets[link])] += amount * links[link]
@@ -201,8 +206,10 @@ def _within_step(
                 power = load(powers, order, column)
                 p, q = add_scaled(power, fraction[a], p), add_scaled(power, fraction[b], q)
                 r, s = add_scaled(power, fraction[c], r), add_scaled(power, fraction[d], s)
-            for time, total in ((a, p), (b, q), (c, r), (d, s)):
-                store(vectors, time, column, add_scaled(zeros(), exponential(-shift * fraction[time], 0.0), total))
+            store(vectors, a, column, add_scaled(zeros(), damping[a], p))
+            store(vectors, b, column, add_scaled(zeros(), damping[b], q))
+            store(vectors, c, column, add_scaled(zeros(), damping[c], r))
+            store(vectors, d, column, add_scaled(zeros(), damping[d], s))
 
 
 @kernel

@@ -64,9 +64,7 @@ class Ladder:
         self.given = links, loss, leak, blocks
         self.size, self.layout = len(loss), known_layout(tuple(links), tuple(blocks))
         looping, size = self.layout.looping, self.layout.size
-        table = stack(
-            [*loss, *[0.0] * (size - self.size), *links.values(), *(leak[state] for state in looping.tolist())]
-        ).T
+        table = stack([*loss, *[0.0] * (size - self.size), *links.values(), *map(leak.__getitem__, looping.tolist())]).T
         self.sets, self.dtype = len(table), table.dtype
         self.loss, self.links = table[:, :size], table[:, size:]
         # Shifting by the largest loss rate leaves no negative entry, so the series never subtracts.
