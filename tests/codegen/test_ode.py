@@ -189,3 +189,9 @@ def test_conditions_may_hold_conditions():
     derivative = "x * abs(t if not 2 < pi and x > 1 else 2) * ((1 if x > 0 else 0) > 0.5)"
     model = oracle.model(compartments=["a"], variables={"x": {"initial": 1, "derivative": derivative}})
     assert tkspec.run(model, [1])["x"][0] == pytest.approx(np.exp(2), rel=1e-8)
+
+
+def test_a_mild_wave_needs_no_restarts():
+    solver = tkspec.compile(one_compartment({"rate": "0.01 * 2 ^ (0.5 * sin(2 * pi * t))"}, initial=1))
+    assert solver.events(50).tolist() == [0]
+    assert solver.solve([50])[0, 0] == pytest.approx(np.exp(-0.5 * np.i0(np.log(2) / 2)), rel=1e-7)

@@ -80,6 +80,13 @@ def test_a_level_that_seems_to_change_with_time_is_doubted(uptake_curve):
         ({"time": [1], "fish": [1]}, {}, "cannot determine 2 parameters"),
         ({"time": TIME, "fish": TIME, "cw": [1] + [None] * 7}, {}, r"'cw' has no value \(rows 2-8\)"),
         ({"time": TIME, "fish": TIME, "cw": TIME <= 10}, {}, "falls to 0 at time 12"),
+        ({"time": [0, 1, 4, 12, 16], "fish": [0, 8, 16, 12, 6], "cw": [0, 1, 1, 0, 0]}, {}, "falls to 0 at time 12"),
+        (
+            {"time": TIME, "a (ug/kg)": TIME, "b (mg/kg)": TIME},
+            {"map": {"a": "fish", "b": "fish"}},
+            "more than one unit",
+        ),
+        ({"time": TIME, "fish (ug/kg)": TIME, "sd (mg/kg)": TIME}, {"weights": "sd"}, "is in mg/kg"),
         ({"time": TIME, "fish": TIME, "cw": -np.ones(8)}, {}, "must be non-negative"),
         ({"time": TIME, "fish": TIME, "cw": np.ones(8)}, {"fit": "cw"}, "set by a column"),
         ({"time": TIME, "fish": TIME}, {"map": {"fsh": "fish"}}, "Did you mean 'fish'"),
@@ -103,3 +110,43 @@ def test_cells_below_a_limit_are_left_out_and_counted(tmp_path, uptake_curve):
     result = tkspec.fit("ocm", path)
     assert_recovered(result, 8)
     assert any("left out 2 cells" in note for note in result.notes)
+
+
+HOURS, HALVING = np.array([0, 24, 48, 96]), np.array([100, 50, 25, 6.25])
+
+
+@pytest.mark.parametrize(
+    ("clock", "renamed"),
+    [({"hours after dosing": HOURS}, {"hours after dosing": "time"}), ({"time": HOURS, "time_unit": ["h"] * 4}, {})],
+)
+def test_a_unit_of_time_is_found_wherever_it_stands(clock, renamed):
+    result = tkspec.fit("sfo", {**clock, "parent": HALVING}, map=renamed)
+    assert result.parameters["k"].value == pytest.approx(np.log(2))
+
+
+def test_a_covariate_without_a_unit_is_not_converted():
+    text = "tkspec: 1\nparameters: {k: 1, age: 2}\ncompartments: {a: {initial: 100}}\n"
+    text += "flows: [{from: a, rate: k * age / 2}]"
+    result = tkspec.fit(tkspec.loads(text), {"time": HOURS / 24, "age (y)": [2] * 4, "a": HALVING})
+    assert result.parameters["k"].value == pytest.approx(np.log(2))
+    assert any("not converted" in warning for warning in result.warnings)
+
+
+def test_deviations_in_percent_are_relative():
+    data = {"time": HOURS / 24, "parent": HALVING * [1.1, 0.9, 1.05, 0.8]}
+    given, relative = (
+        tkspec.fit("sfo", data | {"sd (%)": [10] * 4}, weights="sd"),
+        tkspec.fit("sfo", data, weights="relative"),
+    )
+    assert given.parameters["k"].value == pytest.approx(relative.parameters["k"].value)
+
+
+def test_a_level_of_zero_in_depuration_is_not_taken_for_a_control_in_silence():
+    data = {"time": [1, 4, 10, 12, 16, 2, 8], "cw": [0.1, 0.1, 0.1, 0, 0, 0, 0], "fish": [8, 16, 20, 12, 6, 0, 0]}
+    assert any("far above the controls" in warning for warning in tkspec.fit("ocm", data).warnings)
+
+
+def test_endpoints_are_given_where_the_models_own_level_is_a_placeholder():
+    time, water = np.tile([1, 2, 4, 8], 2), np.repeat([1, 2], 4)
+    result = tkspec.fit("ocm", {"time": time, "cw": water, "fish": 25 * water * (1 - 0.5**time)}, parameters={"cw": 0})
+    assert result.derived["dt50(fish)"].value == pytest.approx(1)

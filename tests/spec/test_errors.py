@@ -189,6 +189,8 @@ def test_labels_that_seem_to_need_a_conversion_get_a_warning():
         "both L and mL",
         "both g and kg",
     ]
+    saturable = "parameters: {km: 2 mg/kg, vmax: 1 mg/kg/h}\nflows: [{from: a, rate: vmax / (km + a)}]"
+    assert not tkspec.loads(f"tkspec: 1\ncompartments: [a]\n{saturable}").warnings
     assert not tkspec.loads(text % ("2 kg", "(1000 * V)")).warnings
 
 

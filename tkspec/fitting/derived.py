@@ -37,6 +37,8 @@ class Derivation:
         model, settings = system.model, objective.points.settings
         self.settings = {name: float(values[0]) for name, values in settings.items() if not np.ptp(values)}
         self.varied = [name for name in settings if name not in self.settings]
+        # A model's own level of 0 is only a placeholder, under which nothing would rise or fall.
+        self.settings |= {name: model.parameters[name].value or float(settings[name].max()) for name in self.varied}
         self.grows = any(_GROWTH.fullmatch(flow.name) for flow in model.flows)
         self.factors = {
             each.name: next((kind for kind, words in _FACTORS.items() if words.search(each.name)), "bcf")
@@ -70,8 +72,8 @@ class Derivation:
         elif self.factors and not self.grows and self.growth_rate is None:
             remarks.notes.append("no growth-corrected BCF is given: add --growth-rate, or a flow with 'name: growth'")
         if self.varied:
-            shown = ", ".join(f"{name} = {self.system.model.parameters[name].value:g}" for name in self.varied)
-            remarks.notes.append(f"derived endpoints are for the model's own {shown}")
+            shown = ", ".join(f"{name} = {self.settings[name]:g}" for name in self.varied)
+            remarks.notes.append(f"derived endpoints are for {shown}")
 
     @cached_property
     def _endpoints(self) -> Endpoints:

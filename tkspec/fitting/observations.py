@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,12 +11,12 @@ import numpy as np
 
 from tkspec.codegen.runtime.arrays import Array
 from tkspec.data import Table
-from tkspec.data.headings import standard_unit
+from tkspec.data.headings import implied_time_unit, same_unit, standard_unit
 from tkspec.data.notes import counted, in_rows, quoted
 from tkspec.errors import Location, TkspecError
 from tkspec.fitting.matching import Matching, match_columns
 from tkspec.fitting.remarks import Remarks
-from tkspec.spec import Model
+from tkspec.spec import Model, roles, symbol
 from tkspec.spec.units import parse_time_unit, parse_unit, seconds_in
 
 
@@ -66,7 +67,7 @@ def observe(
     time = _times(model, table, found.time, used, remarks)
     settings, group = _groups(model, table, found, used, remarks)
     names = (*model.states, *model.outputs)
-    deviations = {column: table.columns[source] for column, source in found.deviations.items()}
+    deviations = {column: _deviations(table, column, source) for column, source in found.deviations.items()}
     return Observations(
         names=names,
         column=np.concatenate(
@@ -78,7 +79,7 @@ def observe(
         row=table.rows[rows],
         group=group[used.searchsorted(rows)],
         settings=settings,
-        units={name: table.units[column] for column, name in found.measured.items() if column in table.units},
+        units=_units(model, table, found, remarks),
     )
 
 
@@ -91,10 +92,60 @@ def _require(table: Table, column: str, rows: Array, test: Callable[[Array], Arr
         )
 
 
+def _units(model: Model, table: Table, found: Matching, remarks: Remarks) -> dict[str, str]:
+    """Each series' unit. Measurements are never converted, so those that belong together must agree."""
+    units: dict[str, str] = {}
+    for column, name in found.measured.items():
+        if column in table.units and not same_unit(units.setdefault(name, table.units[column]), table.units[column]):
+            raise TkspecError(
+                f"{name} is given in more than one unit: {units[name]} and {table.units[column]}",
+                Location(table.path),
+                "Convert the columns to one unit.",
+            )
+    if len(of_states := sorted({unit for name, unit in units.items() if name in model.states})) > 1:
+        remarks.warnings.append(
+            f"the states are measured in different units ({', '.join(of_states)}): the numbers were not converted"
+        )
+    return units
+
+
+def _deviations(table: Table, column: str, source: str) -> Array:
+    """In the measurement's own unit."""
+    own, given = table.units.get(column, ""), table.units.get(source, "")
+    if given == "%" and own != "%":
+        fault, fix = (
+            "is 0, so a percentage gives it no standard deviation",
+            "Leave it out, or give absolute deviations.",
+        )
+        _require(table, column, np.arange(len(table.rows)), lambda values: values != 0, fault, fix)
+        return table.columns[source] / 100 * abs(table.columns[column])
+    if own and given and not same_unit(own, given):
+        raise TkspecError(
+            f"column {quoted(source)} is in {given}, but {quoted(column)} is in {own}",
+            Location(table.path),
+            "Give standard deviations in the measurements' unit, or in %.",
+        )
+    return table.columns[source]
+
+
+def _time_unit(model: Model, table: Table, column: str) -> str:
+    """From the heading, the column's name, or a column of its own; or else the model's."""
+    apart = (cells for name, cells in table.columns.items() if re.fullmatch(r"time[ _.]?units?", name, re.IGNORECASE))
+    if len(listed := {standard_unit(str(cell)) for cells in apart for cell in cells if cell}) > 1:
+        raise TkspecError(
+            f"the times are in more than one unit: {', '.join(sorted(listed))}",
+            Location(table.path),
+            "Convert them to one.",
+        )
+    return standard_unit(
+        table.units.get(column) or implied_time_unit(column) or min(listed, default=model.time_unit.text)
+    )
+
+
 def _times(model: Model, table: Table, column: str, used: Array, remarks: Remarks) -> Array:
     fix = "Time starts at 0, when the model does. Shift the times, or start the row with # to leave it out."
     _require(table, column, used, lambda time: (time >= 0) & (time < np.inf), "needs a time of 0 or more", fix)
-    unit = standard_unit(table.units.get(column, model.time_unit.text))
+    unit = _time_unit(model, table, column)
     if seconds_in(unit) is None:
         raise TkspecError(
             f"{quoted(unit)}, in the heading of column {quoted(column)}, is not a unit of time",
@@ -118,7 +169,7 @@ def _groups(
     for name, column in found.settings.items():
         _require(table, column, used, np.isfinite, "has no value", "Repeat it in every row, and write 0 for a control.")
         given.append(table.columns[column][used] * _conversion(model, name, table, column, remarks))
-        _check_constant(table, column, found.time, used, remarks)
+        _check_constant(table, column, found, used, remarks)
         levels = np.unique(given[-1])
         shown = ", ".join(f"{level:g}" for level in levels[:8]) + ", ..." * (len(levels) > 8)
         remarks.notes.append(f"column {quoted(column)} sets {name} for its rows: {shown}")
@@ -137,13 +188,24 @@ def _conversion(model: Model, name: str, table: Table, column: str, remarks: Rem
             f"column {quoted(column)} is in {text}, but {name} is in {parameter.unit}: the numbers were not converted"
         )
         return 1.0
-    return float(unit.factor(model.time_unit) / parameter.scale)
+    factor = float(unit.factor(model.time_unit) / parameter.scale)
+    # Without a unit, a parameter is in the model's unit of time only where it is itself a time or a rate.
+    own = (field.role for field in roles.fields(model) if field.value.expression == symbol(name))
+    if factor != 1 and not parameter.unit and not any(unit.time_power in role.time_powers for role in own):
+        remarks.warnings.append(
+            f"column {quoted(column)} is in {text}, but {name} has no unit: the numbers were not converted"
+        )
+        return 1.0
+    if factor != 1:
+        remarks.notes.append(f"converted column {quoted(column)} from {text}, by the factor {factor:g}")
+    return factor
 
 
-def _check_constant(table: Table, column: str, clock: str, used: Array, remarks: Remarks) -> None:
+def _check_constant(table: Table, column: str, found: Matching, rows: Array, remarks: Remarks) -> None:
     """A column that records a level as it changes would pass for many experiments, each at a constant level."""
-    level, time = table.columns[column][used], table.columns[clock][used]
-    if level.min() == level.max() or time.min() == time.max():
+    used = rows[table.columns[found.time][rows] > 0]  # at time 0, no level has had any effect
+    level, time = table.columns[column][used], table.columns[found.time][used]
+    if not len(used) or level.min() == level.max() or time.min() == time.max():
         return
     meaning = "but a column sets its parameter from time 0 on"
     stopped = level == 0
@@ -154,11 +216,18 @@ def _check_constant(table: Table, column: str, clock: str, used: Array, remarks:
             table.location(used[stopped][0], column),
             "Keep the level of the uptake phase in every row: the model's 'until' ends the exposure.",
         )
-    if len(np.unique(np.column_stack([time, level]), axis=0)) == len(np.unique(time)):
-        order = np.argsort(time, kind="stable")
-        changes = np.count_nonzero(np.diff(level[order]))
-        if changes == len(np.unique(level)) - 1 or 2 * changes >= len(np.unique(time)):
-            remarks.warnings.append(
-                f"column {quoted(column)} seems to change with time, {meaning}; "
-                "give a changing level as a series in the model"
-            )
+    measured = np.nan_to_num([table.columns[name][used] for name in found.measured]).max(0)
+    late = stopped & (time > last)
+    if late.any() and measured[late].max() > max(3 * measured[stopped & ~late].max(initial=0), 0.05 * measured.max()):
+        remarks.warnings.append(
+            f"column {quoted(column)} is 0 in late rows that are far above the controls, {meaning}; "
+            "keep the level of the uptake phase in the rows of depuration"
+        )
+    pairs, levels = len(np.unique(np.column_stack([time, level]), axis=0)), len(np.unique(level))
+    changes = np.count_nonzero(np.diff(level[np.argsort(time, kind="stable")]))
+    is_one_course = pairs == len(np.unique(time)) and (changes == levels - 1 or 2 * changes >= pairs)
+    if is_one_course or 2 * levels > pairs:  # or else most levels are seen at one time only
+        remarks.warnings.append(
+            f"column {quoted(column)} seems to change with time, {meaning}; "
+            "give a changing level as a series in the model"
+        )

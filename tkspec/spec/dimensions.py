@@ -42,22 +42,26 @@ def check_units(model: Model, problems: Problems) -> list[Problem]:
                         (exposure.uptake or exposure.level).location,
                         "It must be an amount per time: L/kg/d times ug/L, say, or a level in Bq/d.",
                     )
-    return list(_unconverted(model))
+    return list(_unconverted(model, known))
 
 
-def _unconverted(model: Model) -> Iterator[Problem]:
+def _unconverted(model: Model, known: dict[sympy.Symbol, list[_Powers]]) -> Iterator[Problem]:
     """Labels such as mL and L, within one rate whose unit cannot be worked out, or among the sizes."""
-    labels = {symbol(p.name): {label for label, _ in p.unit.labels} for p in model.parameters.values() if p.unit}
+    labels = {symbol(p.name): _plain_labels(p.unit) for p in model.parameters.values() if p.unit}
 
     def within(value: Value) -> set[str]:
         found = set().union(*(labels.get(name, ()) for name in value.expression.free_symbols))
         numbers = (abs(number) for number in value.expression.atoms(sympy.Rational) - {value.expression})
         found |= {_THOUSANDS for number in numbers if number.p % 1000 == 0 or number.q % 1000 == 0}
-        return found | {label for label, _ in (value.unit.labels if value.unit else ())}
+        return found | _plain_labels(value.unit) if value.unit else found
 
     for name, value in model.definitions.items():
         labels[symbol(name)] = within(value)
-    groups = [(field.what, [field.value]) for field in roles.fields(model) if field.role.pure]
+    groups = [
+        (field.what, [field.value])
+        for field in roles.fields(model)
+        if field.role.pure and not _units(field.value, known)
+    ]
     groups.append(("the sizes", [place.size for place in model.places if place.size]))
     for what, values in groups:
         found = set().union(*map(within, values))
@@ -69,6 +73,12 @@ def _unconverted(model: Model) -> Iterator[Problem]:
                     values[-1].location,
                     "Use one of the two throughout, or write the factor between them.",
                 )
+
+
+def _plain_labels(unit: Unit) -> set[str]:
+    """Without those of a ratio such as mg/kg, whose two parts measure different things."""
+    labels = [label for label, _ in unit.labels]
+    return {label for label in labels if sum(other[-1] == label[-1] for other in labels) == 1}
 
 
 def _misfit(powers: _Powers, role: roles.Role, model: Model) -> str:

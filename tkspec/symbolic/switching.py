@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
+import numpy as np
 import sympy
 
-from tkspec.spec import TIME
+from tkspec.spec import TIME, evaluate
 from tkspec.system import System
 from tkspec.system.definitions import dependents, needed
 
 _MOST_BRANCHES = 64
+_MILD = 4.5  # a wave no steeper than this is plain to the integrator everywhere
 _LONGEST = 500  # nodes in a definition that is written out in full
 
 
@@ -38,7 +41,7 @@ def find_switches(system: System, expressions: Iterable[sympy.Expr]) -> Switches
     instants: dict[tuple[sympy.Expr, sympy.Expr], None] = {}
     scanned: dict[sympy.Expr, None] = {}
     for root in roots:
-        for function, period, is_jump in (*_watched(root), *_sharpened_waves(root, in_full)):
+        for function, period, is_jump in (*_watched(root), *_sharpened_waves(root, in_full, system)):
             function = function.xreplace(in_full)
             if function.free_symbols & system.moving != {TIME}:
                 continue
@@ -67,14 +70,26 @@ def _watched(expression: sympy.Expr) -> Iterator[tuple[sympy.Expr, sympy.Expr, b
 
 
 def _sharpened_waves(
-    expression: sympy.Expr, in_full: dict[sympy.Symbol, sympy.Expr]
+    expression: sympy.Expr, in_full: dict[sympy.Symbol, sympy.Expr], system: System
 ) -> Iterator[tuple[sympy.Expr, sympy.Expr, bool]]:
-    """A power or an exponential of a wave may be a train of narrow pulses, at some of its quarter periods."""
+    """A high power or a steep exponential of a wave is a train of narrow pulses, at some of its quarter periods."""
     for node in sympy.preorder_traversal(expression):
         if node.is_Pow or isinstance(node, sympy.exp):
-            for part in sympy.preorder_traversal(node.xreplace(in_full)):
-                if isinstance(part, sympy.sin | sympy.cos):
-                    yield part.args[0], sympy.pi / 2, False
+            base, exponent = (part.xreplace(in_full) for part in node.as_base_exp())
+            parts = (part for each in (base, exponent) for part in sympy.preorder_traversal(each))
+            for wave in [part for part in parts if isinstance(part, sympy.sin | sympy.cos)]:
+                if not _steepness(base, exponent, wave, system) < _MILD:
+                    yield wave.args[0], sympy.pi / 2, False
+
+
+def _steepness(base: sympy.Expr, exponent: sympy.Expr, wave: sympy.Expr, system: System) -> float:
+    """The exponent, or the range of the logarithm, at the model's values. It is NaN where more than the wave varies."""
+    height = sympy.Dummy()
+    values = dict.fromkeys(system.moving, math.nan) | system.values | {height: np.linspace(-1, 1, 21)}
+    exponents = evaluate(exponent.xreplace({wave: height}), values)
+    if base.has(wave):
+        return float(np.max(np.abs(exponents)))
+    return float(np.ptp(exponents) * abs(evaluate(sympy.log(base, evaluate=False), values)))
 
 
 def _zeros(function: sympy.Expr, period: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]] | None:
