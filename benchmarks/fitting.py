@@ -18,7 +18,8 @@ from scipy.optimize import least_squares
 
 import tkspec
 from benchmarks.timing import best_times, show, show_ratio
-from tkspec.fitting.objective import compiled, loaded_solver
+from tkspec.codegen import loaded_solver
+from tkspec.fitting.objective import compiled
 
 DATA = Path(__file__).parents[2] / "shared" / "reference" / "fits" / "focus_2006_d.csv"
 AGREEMENT = 1e-4

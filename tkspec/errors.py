@@ -30,7 +30,7 @@ class Location:
         if not self.line or not self.text.strip():
             return []
         skipped = max(0, self.column - _SHOWN_COLUMNS + 20)
-        shown = "".join(c if c.isprintable() else " " for c in self.text[skipped : skipped + _SHOWN_COLUMNS])
+        shown = harmless(self.text[skipped : skipped + _SHOWN_COLUMNS])
         lines = [f"  {self.line} | {shown.rstrip()}"]
         if self.column:
             indent = self.column - 1 - skipped
@@ -132,3 +132,13 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if not choices:
         return "None is declared."
     return f"Choose from: {', '.join(choices[:12])}{', ...' if len(choices) > 12 else '.'}"
+
+
+def harmless(text: str, keep: str = "") -> str:
+    """The text with a space for each control character, which could steer a terminal, but for those in `keep`."""
+    return "".join(c if c.isprintable() or c in keep else " " for c in text)
+
+
+def printable(text: str) -> str:
+    """Any text as one harmless line."""
+    return " ".join(harmless(text).split())

@@ -108,7 +108,7 @@ class _Analysis(Draft):
     def __init__(self, system: System, until: float | None) -> None:
         super().__init__(system)
         self.system, self.model, self.until = system, system.model, until
-        self.endpoints = Endpoints(system.model)
+        self.endpoints = Endpoints(system)
         self.solver, self.count = self.endpoints.solver, len(system.states)
         self.outlook = Outlook(self.endpoints.network, {}) if self.endpoints.network else None
 

@@ -15,11 +15,10 @@ from tkspec.analysis.curves import Curves, search_grid
 from tkspec.analysis.outlook import Outlook
 from tkspec.analysis.preparation import build_solver, output_times
 from tkspec.errors import solver_errors
-from tkspec.spec import ModelLike, resolve
 from tkspec.symbolic.balance import Array
 from tkspec.symbolic.network import build_network
 from tkspec.symbolic.sustained import last_input, sustained_inflows
-from tkspec.system import lower
+from tkspec.system import System
 from tkspec.system.parts import Exposure, Source
 
 Numbers = dict[str, float | None]
@@ -48,8 +47,8 @@ def named(names: Iterable[str], values: Iterable[float]) -> Numbers:
 
 
 class Endpoints:
-    def __init__(self, model: ModelLike, solver: ModuleType | None = None) -> None:
-        self.system = system = lower(resolve(model))
+    def __init__(self, system: System, solver: ModuleType | None = None) -> None:
+        self.system = system
         self.names = (*system.model.states, *system.model.outputs)
         self.network = None if system.obstacles else build_network(system)
         self.solver = solver or build_solver(system)

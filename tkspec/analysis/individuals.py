@@ -6,7 +6,6 @@ A `Study` can be pickled, so a chunk may run in another process or on another ma
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from tkspec.analysis.distributions import quantiles
 from tkspec.analysis.dosimetry import disintegrations
 from tkspec.analysis.outlook import Outlook
 from tkspec.analysis.tallies import Ruler, Tally, sobol_sums
-from tkspec.codegen import load_module
+from tkspec.codegen import loaded_solver
 from tkspec.errors import TkspecError
 from tkspec.spec.model import Parameter
 from tkspec.symbolic.balance import Array, check_loop_gain
@@ -24,7 +23,6 @@ from tkspec.system import System
 Label = tuple[str, str]  # an endpoint, and the state or output that it is of
 
 _STEADY_STATES = 60  # the elimination holds a matrix for each individual
-_solver = lru_cache(maxsize=4)(load_module)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,7 +73,7 @@ class Study:
             check_loop_gain(outlook.balance)
             commitments = outlook.with_outputs(outlook.response([state.commitment for state in system.states]))
             return np.empty((len(self.names), 0, 1)), {"commitment": commitments}
-        solver = _solver(self.source)
+        solver = loaded_solver(self.source)
         table = solver.tabulate(self.times, draws)
         curves = np.empty(table.T.shape)
         for first in range(0, len(table), 512):  # a transposition that stays within the cache

@@ -42,8 +42,7 @@ def check(model: str, settings: tuple[str, ...], method: str, as_json: bool, out
     from tkspec.analysis import checking
     from tkspec.reporting import records
 
-    loaded = options.load_model(model, settings)
-    console.protect(output, loaded.path)
+    loaded = options.load_model(model, settings, output)
     verdict = checking.check(loaded, method=method)
     console.tell("warning", verdict.warnings)
     console.emit(records.as_json(verdict) if as_json else f"{verdict}\n", output)
@@ -60,8 +59,7 @@ def derive(model: str, settings: tuple[str, ...], form: str, as_json: bool, outp
     from tkspec.symbolic import derivation
     from tkspec.system import lower
 
-    loaded = options.load_model(model, settings)
-    console.protect(output, loaded.path)
+    loaded = options.load_model(model, settings, output)
     if form == "mermaid":
         console.emit(diagram.as_mermaid(lower(loaded)), output)
         return
@@ -81,8 +79,7 @@ def compile_(model: str, settings: tuple[str, ...], method: str, target: str, ou
     from tkspec.symbolic.plan import plan
     from tkspec.system import lower
 
-    loaded = options.load_model(model, settings)
-    console.protect(output, loaded.path)
+    loaded = options.load_model(model, settings, output)
     chosen = plan(lower(loaded), method)
     console.tell("warning", chosen.warnings)
     console.emit(generate(chosen, target), output)

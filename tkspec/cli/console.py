@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import click
 
-from tkspec.errors import Location, TkspecError
+from tkspec.errors import Location, TkspecError, harmless
 from tkspec.files import write_text
 
 
@@ -25,17 +25,16 @@ def is_terminal(output: str | None) -> bool:
     return not output and sys.stdout.isatty()
 
 
-def protect(output: str | None, *inputs: str | os.PathLike[str] | None) -> None:
+def protect(output: str | None, source: str | os.PathLike[str] | None) -> None:
     """Refuse to write a result over a file that it was made from."""
-    for source in filter(None, inputs):
-        if output and os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
-            raise TkspecError("this would overwrite an input file", Location(output), "Choose another name for -o.")
+    if output and source and os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
+        raise TkspecError("this would overwrite an input file", Location(output), "Choose another name for -o.")
 
 
 def tell(kind: str, messages: Iterable[object]) -> None:
     """`kind` is `note` or `warning`."""
     for message in messages:
-        click.echo("".join(c if c.isprintable() or c == "\n" else " " for c in f"{kind}: {message}"), err=True)
+        click.echo(harmless(f"{kind}: {message}", keep="\n"), err=True)
 
 
 @contextmanager

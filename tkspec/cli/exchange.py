@@ -40,8 +40,7 @@ def export(model: str, settings: tuple[str, ...], output: str | None) -> None:
     """Write the model as SBML Level 3 Version 2."""
     from tkspec.formats import conversion
 
-    loaded = options.load_model(model, settings)
-    console.protect(output, loaded.path)
+    loaded = options.load_model(model, settings, output)
     console.emit(conversion.export(loaded), output)
 
 
@@ -74,9 +73,10 @@ def report(
     from tkspec.fitting import as_table
     from tkspec.reporting import page
 
-    loaded = options.load_model(model, settings)
-    console.protect(output, loaded.path, data)
+    loaded = options.load_model(model, settings, output)
+    console.protect(output, data)
     table = as_table(data, **reading) if data else None
-    chosen = [name.strip() for name in names.split(",")] if names else None
-    fitting: dict[str, Any] = {"fit": chosen, "weights": weights, "map": options.pairs("--map", mapped)} if data else {}
+    fitting: dict[str, Any] = (
+        {"fit": names or None, "weights": weights, "map": options.pairs("--map", mapped)} if data else {}
+    )
     console.emit(page.report(loaded, table, times=times, **fitting), output)

@@ -64,8 +64,8 @@ def fit(
 
     if scheduler and how["intervals"] != "bootstrap":
         raise TkspecError("only a bootstrap runs on a cluster", fix="Add --intervals bootstrap, or remove --scheduler.")
-    loaded, table = options.load_model(model, settings), fitting.as_table(data, **_reading(how))
-    console.protect(output, loaded.path, table.path)
+    loaded, table = options.load_model(model, settings, output), fitting.as_table(data, **_reading(how))
+    console.protect(output, table.path)
     with clusters.connected(scheduler) as executor, console.progress_bar("fitting") as progress:
         renamed = options.pairs("--map", mapped)
         result = fitting.fit(loaded, table, map=renamed, executor=executor, progress=progress, **how)
@@ -115,9 +115,9 @@ def surface(
     from tkspec import fitting
     from tkspec.reporting import records, surfaces, text
 
-    loaded, reading = options.load_model(model, settings), _reading(how)
+    loaded, reading = options.load_model(model, settings, output), _reading(how)
     table = fitting.as_table(data, **reading) if data else None
-    console.protect(output, loaded.path, table.path if table else None)
+    console.protect(output, table.path if table else None)
     how["map"] = options.pairs("--map", mapped)
     how["range"] = {name: _range(name, given) for name, given in options.pairs("--range", ranges).items()}
     if held := options.pairs("--hold", hold):

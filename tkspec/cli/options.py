@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tkspec.cli.console import protect
 from tkspec.errors import TkspecError
 
 if TYPE_CHECKING:
@@ -59,12 +60,16 @@ def pairs(option: str, given: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def load_model(source: str, settings: Iterable[str] = ()) -> Model:
-    """The model with its `--set` values, each in its parameter's own unit unless it names another."""
+def load_model(source: str, settings: Iterable[str], output: str | None = None) -> Model:
+    """The model with its `--set` values, each in its parameter's own unit unless it names another.
+
+    `output` is where the command will write, which must not be the model's own file.
+    """
     from tkspec.spec import load, resolve
     from tkspec.spec.units import parse_quantity
 
     loaded, values = load(source), {}
+    protect(output, loaded.path)
     for name, text in pairs("--set", settings).items():
         value, unit = parse_quantity(text)
         if unit and name in loaded.parameters:

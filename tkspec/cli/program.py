@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from tkspec.errors import TkspecError
+from tkspec.errors import TkspecError, harmless
 from tkspec.version import __version__
 
 # In the order of a modeller's work: each command's name, module and function.
@@ -51,7 +51,7 @@ class _Program(click.Group):
         try:
             return super().invoke(ctx)
         except TkspecError as error:
-            click.echo("".join(c if c.isprintable() or c == "\n" else " " for c in str(error)), err=True)
+            click.echo(harmless(str(error), keep="\n"), err=True)
             ctx.exit(2)
         except KeyboardInterrupt:
             click.echo("interrupted", err=True)

@@ -48,8 +48,7 @@ def sample(
     from tkspec.analysis import clusters, sampling
     from tkspec.reporting import populations, records, text
 
-    loaded = options.load_model(model, settings)
-    console.protect(output, loaded.path)
+    loaded = options.load_model(model, settings, output)
     console.tell("warning", loaded.warnings)
     n, *more = _numbers("-n", count)
     if more or not n.is_integer():

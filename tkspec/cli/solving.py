@@ -28,8 +28,7 @@ def run(model: str, settings: tuple[str, ...], as_json: bool, output: str | None
     from tkspec.analysis import simulation
     from tkspec.reporting import records, simulations, text
 
-    loaded = options.load_model(model, settings)
-    console.protect(output, loaded.path)
+    loaded = options.load_model(model, settings, output)
     result = simulation.run(loaded, **how)
     console.tell("warning", result.warnings)
     if plot:
@@ -61,8 +60,7 @@ def compare(
     from tkspec.analysis import comparison
     from tkspec.reporting import comparisons, records, text
 
-    loaded = options.load_model(model, settings)
-    console.protect(output, loaded.path)
+    loaded = options.load_model(model, settings, output)
     result = comparison.compare(loaded, **how)
     if plot:
         from tkspec.reporting import curves, figures
@@ -96,8 +94,7 @@ def analyze(
     from tkspec.analysis import assessor
     from tkspec.reporting import assessments, records, text
 
-    loaded = options.load_model(model, settings)
-    console.protect(output, loaded.path)
+    loaded = options.load_model(model, settings, output)
     result = assessor.analyze(loaded, masses=options.pairs("--mass", mass), **how)
     console.tell("warning", loaded.warnings)
     if plot:

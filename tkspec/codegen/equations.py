@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import graphlib
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 
@@ -12,7 +11,7 @@ from tkspec.codegen.printing import Identifiers, ScalarPrinter
 from tkspec.codegen.sections import Recorder, Section
 from tkspec.spec import TIME
 from tkspec.symbolic.nonlinear import Dynamics
-from tkspec.system.definitions import Namer, dependents, needed
+from tkspec.system.definitions import Namer, dependents, needed, ordered
 
 _Definitions = Mapping[sympy.Symbol, sympy.Expr]
 # Nothing may be lifted out of a branch, where it might have no value; and sympy rebuilds the others slowly.
@@ -98,11 +97,4 @@ def _with_shared(
     shown = {stand_in: node for node, stand_in in hidden.items()}
     common, reduced = sympy.cse([each.xreplace(hidden) for each in every], names, order="none")
     steps = {name: value.xreplace(shown) for name, value in [*common, *zip(own, reduced, strict=False)]}
-    return _in_order(steps), [each.xreplace(shown) for each in reduced[len(own) :]]
-
-
-def _in_order(steps: _Definitions) -> dict[sympy.Symbol, sympy.Expr]:
-    uses = {
-        name: sorted(value.free_symbols & steps.keys(), key=lambda each: each.name) for name, value in steps.items()
-    }
-    return {name: steps[name] for name in graphlib.TopologicalSorter(uses).static_order()}
+    return ordered(steps), [each.xreplace(shown) for each in reduced[len(own) :]]

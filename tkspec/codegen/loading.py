@@ -7,6 +7,7 @@ import hashlib
 import importlib
 import os
 import sys
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 
@@ -48,3 +49,7 @@ def _keep_on_disk(module: ModuleType, source: str) -> None:
             write_text(path, source)
         module.__file__ = str(path)
         sys.modules[module.__name__] = module
+
+
+# For work that carries a solver as text, so that it can be sent to a worker.
+loaded_solver = lru_cache(maxsize=16)(load_module)

@@ -14,7 +14,7 @@ from tkspec.codegen.equations import equations, switches
 from tkspec.codegen.inlining import inline, runtime_names
 from tkspec.codegen.loading import require_numba
 from tkspec.codegen.printing import ArrayPrinter, Identifiers
-from tkspec.errors import TkspecError, suggest
+from tkspec.errors import TkspecError, printable, suggest
 from tkspec.symbolic.plan import Plan
 from tkspec.version import __version__
 
@@ -66,7 +66,7 @@ def generate(plan: Plan, target: str = "numpy") -> str:
 
 def _comment(text: object) -> str:
     """Any text, as one harmless line of a comment."""
-    plain = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
+    plain = printable(str(text))
     return re.sub("[\"'\\\\]", "`", plain if len(plain) <= 200 else f"{plain[:197]}...")
 
 

@@ -11,6 +11,7 @@ from functools import reduce
 import sympy
 
 from tkspec.codegen.inlining import runtime_names
+from tkspec.spec.expressions import is_divisor
 from tkspec.system.definitions import Unclaimed, fresh_name
 
 # What the templates use inside the functions that also hold the model's names.
@@ -72,7 +73,7 @@ class ArrayPrinter:
             return text, _SIGN if text[0] == "-" else _ATOM
         if node.is_Add:
             return self.sum(node), _SUM
-        if node.is_Mul or (node.is_Pow and node.exp.is_Number and node.exp < 0):
+        if node.is_Mul or is_divisor(node):
             return self.product(node), _PRODUCT
         if node.is_Pow:
             return self.power(*node.args)
@@ -103,7 +104,7 @@ class ArrayPrinter:
         coefficient, factors = node.as_coeff_mul(rational=False)
         above, below = [], []
         for factor in factors:
-            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+            if is_divisor(factor):
                 inverse = factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False)
                 below.append(self.wrapped(inverse, _POWER))
             else:

@@ -18,7 +18,7 @@ from tkspec.fitting.objective import Objective
 from tkspec.fitting.remarks import Remarks
 from tkspec.fitting.space import Space
 from tkspec.spec import evaluate, symbol
-from tkspec.system import System
+from tkspec.system import System, lower
 from tkspec.system.definitions import needed
 
 STANDARD_LIPID = 0.05
@@ -77,12 +77,13 @@ class Derivation:
 
     @cached_property
     def _endpoints(self) -> Endpoints:
-        return Endpoints(self.system.model, self.objective.solver)
+        return Endpoints(self.system, self.objective.solver)
 
     @cached_property
     def _endpoints_without_growth(self) -> Endpoints:
         model = self.system.model
-        return Endpoints(replace(model, flows=tuple(flow for flow in model.flows if not _GROWTH.fullmatch(flow.name))))
+        flows = tuple(flow for flow in model.flows if not _GROWTH.fullmatch(flow.name))
+        return Endpoints(lower(replace(model, flows=flows)))
 
     @cached_property
     def _subjects(self) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tkspec.codegen import generate, load_module
+from tkspec.codegen import generate, loaded_solver
 from tkspec.codegen.runtime.arrays import Array
 from tkspec.data.notes import counted, in_rows
 from tkspec.errors import TkspecError
@@ -25,8 +25,6 @@ WEIGHTS = ("none", "relative", "log", "per-series")
 
 _SMALLEST = 1e-300
 _NUMBERS_AT_ONCE = 2_000_000
-
-loaded_solver = lru_cache(maxsize=16)(load_module)
 
 
 @lru_cache(maxsize=16)

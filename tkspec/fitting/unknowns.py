@@ -15,7 +15,6 @@ from tkspec.fitting.space import DECADES, Budget, Space
 from tkspec.spec import Model, roles
 from tkspec.system import System
 from tkspec.system.definitions import Unclaimed, needed
-from tkspec.system.parts import Points
 
 _BEYOND_SIGHT = 1e6
 
@@ -182,7 +181,7 @@ def _time_scales(model: Model, names: tuple[str, ...], times: Array) -> Iterator
 def _amplitudes(system: System, candidates: Collection[str]) -> list[str]:
     """One factor of each input. Multiplying them all by a number does the same to a linear model's curves."""
     inputs = [state.initial for state in system.states] + [dose.amount for dose in system.doses]
-    inputs += [each.uptake * (1 if isinstance(each.level, Points) else each.level) for each in system.exposures]
+    inputs += [each.formula for each in system.exposures]
     found = []
     for expression in inputs:
         factors = (factor.name for factor in _factors(expression, system) if factor.is_Symbol)

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from tkspec.errors import printable
 from tkspec.spec.document import NUMBER
 from tkspec.system.definitions import fresh_name
 
@@ -44,7 +45,7 @@ def _scalar(character: str) -> int:
 
 def comment(text: str) -> str:
     """Any text as one line of comment."""
-    return "# " + " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return f"# {printable(text)}"
 
 
 def section(title: str, entries: Mapping[str, Entry] | list[Entry]) -> list[str]:

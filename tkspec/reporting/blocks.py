@@ -59,8 +59,3 @@ def number(value: Cell | complex, digits: int = 6) -> str:
     if value.imag:
         return f"{value.real:.{digits}g} {'+-'[value.imag < 0]} {abs(value.imag):.{digits}g}i"
     return str(value) if isinstance(value, int) else f"{value.real + 0.0:.{digits}g}"
-
-
-def printable(text: str) -> str:
-    """One line, without the control characters that would steer a terminal."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())

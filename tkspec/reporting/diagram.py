@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from tkspec.reporting.blocks import printable
+from tkspec.errors import printable
 from tkspec.reporting.maths import Notation
 from tkspec.system import System
 

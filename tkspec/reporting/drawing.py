@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import fmean
 
-from tkspec.reporting.blocks import printable
+from tkspec.errors import printable
 from tkspec.reporting.diagram import Arrow, Graph
 
 _LETTER, _HEIGHT, _MARGIN = 7.2, 26, 14

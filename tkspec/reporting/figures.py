@@ -14,9 +14,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tkspec.errors import Location, TkspecError
+from tkspec.errors import Location, TkspecError, printable
 from tkspec.files import replacing
-from tkspec.reporting.blocks import printable
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff")
 

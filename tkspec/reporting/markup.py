@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from html import escape
 
-from tkspec.reporting.blocks import Block, Equation, Equations, Heading, Notes, Table, Text, number, printable
+from tkspec.errors import printable
+from tkspec.reporting.blocks import Block, Equation, Equations, Heading, Notes, Table, Text, number
 from tkspec.reporting.maths import MathML
 from tkspec.reporting.text import cells
 

@@ -13,6 +13,7 @@ import sympy
 
 from tkspec.reporting.blocks import number
 from tkspec.spec import TIME
+from tkspec.spec.expressions import is_divisor
 
 _GREEK = dict(
     zip(
@@ -66,7 +67,7 @@ class Notation:
         if node.is_Number and node >= 0 and _is_decimal(node):
             text = number(float(node), 15)
             return self.number(text), _PRODUCT if "e" in text else _ATOM
-        if node.is_Number or node.is_Mul or (node.is_Pow and node.exp.is_Number and node.exp < 0):
+        if node.is_Number or node.is_Mul or is_divisor(node):
             is_negative, text = self.product(node)
             return (self.join([self.mark("-", tight=True), text]), _SUM) if is_negative else (text, _PRODUCT)
         if isinstance(node, sympy.exp) or node == sympy.E:
@@ -119,7 +120,7 @@ class Notation:
         above: list[sympy.Expr] = []
         growing: list[sympy.Expr] = []
         for factor in sorted(factors, key=lambda f: (isinstance(f, sympy.exp), f.has(TIME, StateSymbol), f.is_Add)):
-            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+            if is_divisor(factor):
                 below.append(factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False))
             else:
                 (growing if isinstance(factor, sympy.exp) and factor.has(TIME) else above).append(factor)

@@ -6,7 +6,8 @@ import re
 import textwrap
 from collections.abc import Callable, Iterable
 
-from tkspec.reporting.blocks import Block, Equation, Equations, Heading, Notes, Table, Text, number, printable
+from tkspec.errors import printable
+from tkspec.reporting.blocks import Block, Equation, Equations, Heading, Notes, Table, Text, number
 
 _WIDTH = 100
 _LATEX_MARKS = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum"}

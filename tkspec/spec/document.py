@@ -23,7 +23,8 @@ DECIMAL_COMMA = "Write decimals with a point, as in 0.5, and thousands without a
 
 _SWITCHES = {"fixed", "log", "steady_state"}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+LINE_BREAK = re.compile("\r\n|[\n\r\x85\u2028\u2029]")
+LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 @dataclass
@@ -91,13 +92,13 @@ def read_document(text: str, file: str, problems: Problems) -> Node:
 
 class _Reader:
     def __init__(self, text: str, file: str, problems: Problems) -> None:
-        self.lines = re.split("\r\n|[\n\r\x85\u2028\u2029]", text)
+        self.lines = LINE_BREAK.split(text)
         self.file = file
         self.problems = problems
         self.anchors: dict[str, Node] = {}
         self.count = 0
         self.refuse_control_characters()
-        self.events: Iterator[Any] = yaml.parse(text, _LOADER)
+        self.events: Iterator[Any] = yaml.parse(text, LOADER)
 
     def refuse_control_characters(self) -> None:
         for number, line in enumerate(self.lines):

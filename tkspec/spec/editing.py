@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from tkspec.errors import Location, Problems
-from tkspec.spec.document import NUMBER, Node, read_document
+from tkspec.spec.document import LINE_BREAK, LOADER, NUMBER, Node, read_document
 from tkspec.spec.loading import loads
 from tkspec.spec.model import Model, Parameter
 from tkspec.spec.units import parse_quantity
@@ -80,8 +80,8 @@ class _Events:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self.events: list[Any] = list(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
-        self.lines = [0, *(found.end() for found in re.finditer("\r\n|[\n\r\x85\u2028\u2029]", text)), len(text)]
+        self.events: list[Any] = list(yaml.parse(text, LOADER))
+        self.lines = [0, *(found.end() for found in LINE_BREAK.finditer(text)), len(text)]
         self.scalars = {
             (event.start_mark.line + 1, event.start_mark.column + 1 + (event.style in ("'", '"'))): event
             for event in self.events

@@ -273,6 +273,11 @@ class _Parser:
         return function(*arguments)
 
 
+def is_divisor(node: sympy.Basic) -> bool:
+    """sympy holds a / b as a * b^-1."""
+    return bool(node.is_Pow and node.exp.is_Number and node.exp < 0)
+
+
 def _all_numbers(*values: sympy.Expr) -> bool:
     """Only then is sympy let loose: on anything else it may search for a long time."""
     return all(value.is_Number for value in values)

@@ -13,7 +13,7 @@ from tkspec.spec.cases import Cases
 from tkspec.symbolic.feeds import Feeds, feeds
 from tkspec.symbolic.switching import Switches, find_switches
 from tkspec.system import System
-from tkspec.system.definitions import Namer, dependents, needed
+from tkspec.system.definitions import Namer, needed
 from tkspec.system.parts import Check, Points
 
 _Gradient = dict[int, sympy.Expr]
@@ -56,17 +56,16 @@ def build_dynamics(system: System) -> Dynamics:
         inflows.append((exposure.arrivals, inflow))
     derivatives = system.derivatives(inflows)
 
-    of_states = dependents((state.symbol for state in system.states), system.definitions)
     checks = []
     for check in system.checks:
         value = check.expression
         if check.rule != "real" and not check.is_for_exact and not system.moving.isdisjoint(value.free_symbols):
-            if not of_states.isdisjoint(value.free_symbols):
+            if not system.of_states.isdisjoint(value.free_symbols):
                 value = _only_if(sympy.And(TIME >= 0, sympy.Float(1e-290) > TIME), value)
             if check.expression in windows:
                 value = _only_if(windows[check.expression] > 0, value)
             checks.append(Check(check.what, value, check.rule))
-    levels = [e.uptake * (1 if isinstance(e.level, Points) else e.level) for e in system.exposures]
+    levels = [e.formula for e in system.exposures]
     return Dynamics(
         system=system,
         feeds=numbered,

@@ -12,7 +12,7 @@ import sympy
 
 from tkspec.spec import TIME, evaluate
 from tkspec.system import System
-from tkspec.system.definitions import dependents, needed
+from tkspec.system.definitions import needed
 
 _MOST_BRANCHES = 64
 _MILD = 4.5  # a wave no steeper than this is plain to the integrator everywhere
@@ -30,12 +30,11 @@ class Switches:
 def find_switches(system: System, expressions: Iterable[sympy.Expr]) -> Switches:
     roots = list(expressions)
     used = needed(roots, system.definitions)
-    of_states = dependents((state.symbol for state in system.states), system.definitions)
     in_full: dict[sympy.Symbol, sympy.Expr] = {}
     for name, expression in system.definitions.items():
         if name in used and name in system.moving:
             roots.append(expression)
-            written = expression.xreplace(in_full) if name not in of_states else None
+            written = expression.xreplace(in_full) if name not in system.of_states else None
             if written is not None and sum(1 for _ in sympy.preorder_traversal(written)) <= _LONGEST:
                 in_full[name] = written
     instants: dict[tuple[sympy.Expr, sympy.Expr], None] = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import graphlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -25,6 +26,15 @@ class Unclaimed(sympy.Function):
             return sympy.S.Zero if abs(1 - claimed) <= 1e-15 else 1 - claimed
         # With no sum to round, or with a 1 that cancels on paper, plain subtraction is exact enough.
         return 1 - claimed if claimed.is_Symbol or claimed.as_coeff_Add()[0] == 1 else None
+
+
+def ordered(definitions: Mapping[sympy.Symbol, sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
+    """Each after those that it uses. A circle raises `graphlib.CycleError`."""
+    uses = {
+        name: sorted(value.free_symbols & definitions.keys(), key=lambda each: each.name)
+        for name, value in definitions.items()
+    }
+    return {name: definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()}
 
 
 def with_definitions(

@@ -9,7 +9,7 @@ import sympy
 
 from tkspec.spec import TIME, Model, roles, symbol
 from tkspec.spec import model as spec
-from tkspec.system.definitions import Namer, Unclaimed, dependents
+from tkspec.system.definitions import Namer, Unclaimed
 from tkspec.system.levels import Levels
 from tkspec.system.parts import (
     Arrivals,
@@ -198,7 +198,6 @@ class _Lowering:
                     yield Check(what, value, "non-negative", is_for_exact=True)
 
     def obstacles(self, system: System, exposures: tuple[Exposure, ...]) -> Iterator[Obstacle]:
-        of_states = dependents((state.symbol for state in system.states), system.definitions)
 
         def cause(value: spec.Value) -> str:
             used = sorted(value.expression.free_symbols & system.moving, key=str)
@@ -210,7 +209,7 @@ class _Lowering:
             return (
                 f"the state {used[0]}"
                 if is_state
-                else f"{used[0]}, and so on {'a state' if used[0] in of_states else 't'}"
+                else f"{used[0]}, and so on {'a state' if used[0] in system.of_states else 't'}"
             )
 
         for variable in self.model.variables:

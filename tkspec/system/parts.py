@@ -96,6 +96,11 @@ class Exposure:
     every: sympy.Expr
     count: sympy.Expr
 
+    @property
+    def formula(self) -> sympy.Expr:
+        """Uptake times level, in which a series counts as 1."""
+        return self.uptake * (1 if isinstance(self.level, Points) else self.level)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Dose:
@@ -159,6 +164,11 @@ class System:
     def moving(self) -> frozenset[sympy.Symbol]:
         """Time, the states, and the definitions that depend on them."""
         return dependents([TIME, *(state.symbol for state in self.states)], self.definitions)
+
+    @cached_property
+    def of_states(self) -> frozenset[sympy.Symbol]:
+        """The states, and the definitions that depend on them."""
+        return dependents((state.symbol for state in self.states), self.definitions)
 
     @cached_property
     def sinks(self) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ import sympy
 
 from tkspec.errors import Location, TkspecError
 from tkspec.spec import TIME
-from tkspec.system.definitions import dependents, with_definitions
+from tkspec.system.definitions import dependents, ordered, with_definitions
 
 
 @dataclass(frozen=True)
@@ -60,14 +60,8 @@ class Equations:
         return dependents([TIME, *self.initial], self.definitions)
 
     def sort_definitions(self) -> None:
-        uses = {
-            name: sorted(value.free_symbols & self.definitions.keys(), key=str)
-            for name, value in self.definitions.items()
-        }
         try:
-            self.definitions = {
-                name: self.definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()
-            }
+            self.definitions = ordered(self.definitions)
         except graphlib.CycleError as cycle:
             loop = cycle.args[1][::-1]
             raise TkspecError(

@@ -15,7 +15,7 @@ from tkspec.formats.sbml.units import UnitDefinitions
 from tkspec.spec import Model, symbol
 from tkspec.system import System, lower
 from tkspec.system.definitions import needed
-from tkspec.system.parts import Arrivals, Points
+from tkspec.system.parts import Arrivals
 from tkspec.version import __version__
 
 _STEADY = (
@@ -144,11 +144,7 @@ class _Export:
 
     def rates(self) -> list[sympy.Expr]:
         """The derivatives, as if every exposure were open."""
-        inflows = [
-            (each.arrivals, each.uptake * (1 if isinstance(each.level, Points) else each.level))
-            for each in self.system.exposures
-        ]
-        return self.system.derivatives(inflows)
+        return self.system.derivatives((each.arrivals, each.formula) for each in self.system.exposures)
 
     def reaction(
         self,

@@ -15,8 +15,8 @@ from xml.etree.ElementTree import Element, SubElement
 
 import sympy
 
-from tkspec.formats.sbml.printing import is_divisor
 from tkspec.spec import TIME, symbol
+from tkspec.spec.expressions import is_divisor
 from tkspec.system.definitions import fresh_name
 
 # In the order that the standard gives them.

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import sympy
 
+from tkspec.spec.expressions import is_divisor
+
 # How tightly a text binds, the loosest first.
 CASES, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(6)
 
@@ -89,7 +91,3 @@ def _is_decimal(value: sympy.Number) -> bool:
 
 def _is_negative(term: sympy.Expr) -> bool:
     return bool(term.as_coeff_Mul()[0] < 0)
-
-
-def is_divisor(node: sympy.Basic) -> bool:
-    return bool(node.is_Pow and node.exp.is_Number and node.exp < 0)
