@@ -14,6 +14,7 @@ from tkspec.expressions import TIME
 from tkspec.symbolic.guards import rebuilt
 from tkspec.symbolic.right_hand_side import RightHandSide, Watch
 from tkspec.symbolic.steady_doses import History
+from tkspec.system.collection import acting_sinks, why_uncollectable
 from tkspec.system.definitions import Namer, dependents, needed, ordered
 
 _Definitions = Mapping[sympy.Symbol, sympy.Expr]
@@ -53,6 +54,7 @@ def equations(side: RightHandSide, identifiers: Identifiers, show: Recorder) -> 
         "fields": function([each.expression for each in side.fields], [each.what for each in side.fields]),
     }
     guards = [_guard(each, constants) for each in side.watches]
+    acting = acting_sinks(system)
     return {
         "side": side,
         "functions": functions,
@@ -67,6 +69,8 @@ def equations(side: RightHandSide, identifiers: Identifiers, show: Recorder) -> 
             (tuple(state for state, _ in each.assignments), each.location.mark, each.at_start) for each in events
         ],
         "dosed": tuple(sorted({state for dose in system.doses for state, _ in dose.arrivals})),
+        "acting": acting,
+        "uncollectable": why_uncollectable(system, acting),
     }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from tkspec.codegen.runtime.arrays import Array, Value, as_columns, stack
 from tkspec.codegen.runtime.batches import STEP
+from tkspec.codegen.runtime.failures import SolverError
 from tkspec.codegen.runtime.ode_failures import failure
 from tkspec.codegen.runtime.schedule import Input, Schedule
 from tkspec.codegen.runtime.scipy_engine import ScipyEngine
@@ -79,15 +80,25 @@ class OdeSystem:
         self.run(starts, self.own_table(times[-1].max()), as_columns(times).T, values, tangents)
 
     def collected(self, times: Array, out: Array, duration: float, sinks: Sequence[int]) -> None:
-        """Each collection is a run of its own, from the state at its opening: a difference of totals would cancel."""
+        """Each collection is a run of its own, from the state at its opening: a difference of totals would cancel.
+
+        A sink on which the equations depend cannot be emptied, so it gives what it gains in that run.
+        """
+        if self.model.uncollectable:
+            cause, line = self.model.uncollectable
+            fix = "Use the totals in place of a collection, or let the model depend on a variable."
+            raise SolverError(cause, "uncollectable", line, fix)
+        acting = list(self.model.acting)
         count, openings = len(self.model.names), np.maximum(times - duration, 0)
         starts, table = self.start(out.shape[2]), self.own_table(times[-1].max())
         opened = self.run(starts, table, as_columns(openings).T)
-        opened[..., list(sinks)] *= as_columns(times < duration).T[..., None]
+        is_whole = as_columns(times < duration).T[..., None]
+        opened[..., [sink for sink in sinks if sink not in acting]] *= is_whole
         starts = starts.repeat(len(times), 0)
         starts[:, 0, :count] = opened.reshape(-1, count)
         ends, openings = (np.broadcast_to(as_columns(each), out.shape[1:]).T.ravel() for each in (times, openings))
         out.T[:] = self.run(starts, table, ends[:, None], opening=RESUMED, openings=openings).reshape(opened.shape)
+        out.T[..., acting] = np.maximum(out.T[..., acting] - opened[..., acting] * ~is_whole, 0)
 
     def instants(self, until: float) -> Array:
         table = self.own_table(until)

@@ -92,6 +92,8 @@ class OdeModel(NamedTuple):
     fields: tuple[tuple[str, Line], ...]  # what a message calls each of `field_values`, and its line
     dosed: tuple[int, ...]
     growing: tuple[int, ...]
+    acting: tuple[int, ...] = ()  # the sinks on which the equations depend
+    uncollectable: tuple[str, Line] | None = None  # why one of those cannot be collected
 
 
 class Jobs(NamedTuple):
