@@ -1,0 +1,42 @@
+"""Sphinx's settings for the manual: `sphinx-build -W docs build/manual`."""
+
+import sys
+from pathlib import Path
+
+sys.path[:0] = [str(Path(__file__).parent / "site"), str(Path(__file__).parents[1])]
+
+project = html_title = "tkspec"
+copyright = "the tkspec authors"
+
+# The sidebar. A page that is not named here is listed under "More".
+manual_navigation = {
+    "Getting started": ["tutorial"],
+    "Worked studies": ["study-fish", "study-soil", "study-dosimetry", "study-pbtk"],
+    "Models": ["format", "units", "parts", "gets", "sbml"],
+    "Predictions": ["endpoints", "dosimetry", "populations"],
+    "Data and fits": ["data-files", "fitting", "errors", "bayes", "selection"],
+    "Reference": ["commands", "python", "reference"],
+    "Accuracy and speed": ["numerics", "limits", "validation", "benchmarks"],
+    "Development": ["architecture", "extending", "testing"],
+}
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "manual_pages", "manual_reference"]
+source_suffix = {".md": "markdown"}
+
+# Only what a plain Markdown viewer shows too.
+myst_enable_extensions = ["html_image"]
+myst_heading_anchors = 4
+
+default_role = "literal"  # docstrings mark code as Markdown does
+autodoc_member_order = "bysource"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented"
+napoleon_numpy_docstring = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_static_path = ["site/static"]
+html_css_files = ["manual.css"]
+html_copy_source = False
+html_domain_indices = False
+html_show_sphinx = False
