@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,3 +55,18 @@ def test_what_cannot_be_reversed(arguments, options, code):
     with pytest.raises(tkspec.TkspecError) as caught:
         tkspec.reverse("ocm", *arguments, **options)
     assert caught.value.code == code
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ("--vary dose --reach 5000uM", "is 5 mM."),
+        ("--vary dose --reach 20 --endpoint integral", "is 20 mM*h."),
+        ("--vary k --reach 3 --endpoint dt50", "is 3 h."),
+    ],
+)
+def test_the_value_reached_is_printed_with_its_unit(command, options, said):
+    model = {"amount_unit": "mM", "time_unit": "h", "times": [0, 10], "parameters": {"dose": "1 mM", "k": "1 /h"}}
+    model |= {"tkspec": 1, "compartments": {"a": {"initial": "dose"}}, "flows": [{"from": "a", "rate": "k"}]}
+    Path("m.json").write_text(json.dumps(model))
+    assert said in command("reverse", "m.json", *options.split()).stdout

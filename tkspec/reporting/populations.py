@@ -13,7 +13,7 @@ from tkspec.population.reverse import ReverseDose
 from tkspec.population.sobol import Indices
 from tkspec.reporting.blocks import Block, Cell, Heading, Notes, Table, Text
 from tkspec.reporting.tables import Tables, apart_from, from_rows
-from tkspec.spec.result_units import with_unit
+from tkspec.spec.result_units import result_units, with_unit
 
 _DESIGNS = {"random": "at random", "lhs": "as a Latin hypercube", "sobol": "by a Sobol sequence"}
 
@@ -133,9 +133,13 @@ def reverse_blocks(result: ReverseDose) -> list[Block]:
         what = f"percentile {result.percentile:g} of {what}, among {result.n:,} individuals,"
     span = "" if result.until is None else f" The run ends at {result.until:g} {result.model.time_unit}."
     scaling = f" It is {'' if result.is_proportional else 'not '}proportional to {result.parameter}."
+    unit = result_units(result.model, result.endpoint).get(result.of, "")
+    if result.endpoint.endswith("_time") or result.endpoint in ("t95", "dt50", "dt90", "time_above"):
+        unit = str(result.model.time_unit)
+    reach = f"{result.reach:g} {'' if unit == '1' else unit}".strip()
     return [
         Text(f"{result.parameter} = {result.value:.6g} {result.unit}".strip()),
-        Text(f"At this value, {what} is {result.reach:g}.{scaling}{span}"),
+        Text(f"At this value, {what} is {reach}.{scaling}{span}"),
     ]
 
 

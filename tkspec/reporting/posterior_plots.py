@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from tkspec.fitting import Fit
-from tkspec.reporting.figures import label, tidy
+from tkspec.reporting.figures import tidy
+from tkspec.spec.result_units import with_unit
 
 _COLUMNS = 4
 _MOST_PAIRED = 8
@@ -31,8 +32,12 @@ def draw_posterior(parts: list[FigureBase], result: Fit) -> None:
 
 
 def _panels(part: FigureBase, count: int, title: str) -> list[Axes]:
+    """Rows of panels that fill the width. A single panel stands in the middle, under the title."""
     part.suptitle(title)
-    return [part.add_subplot(math.ceil(count / _COLUMNS), _COLUMNS, index + 1) for index in range(count)]
+    if count == 1:
+        return [part.add_subplot(part.add_gridspec(1, 3, width_ratios=[1, 1.5, 1])[1])]
+    columns = min(count, _COLUMNS)
+    return [part.add_subplot(math.ceil(count / columns), columns, index + 1) for index in range(count)]
 
 
 def _scaled(result: Fit, name: str) -> tuple[str, Any, Any]:
@@ -40,9 +45,12 @@ def _scaled(result: Fit, name: str) -> tuple[str, Any, Any]:
     assert result.draws is not None
     assert result.prior_draws is not None
     draws, prior = result.draws[name], result.prior_draws[name]
-    if prior.min() > 0 and prior.max() > 30 * np.median(prior):
-        return f"log10 {name}", np.log10(draws), np.log10(prior)
-    return name, draws, prior
+    parameter = result.starting_model.parameters.get(name)
+    title = with_unit(name, str(parameter.unit or "") if parameter else None)
+    low, high = np.quantile(draws, [0.001, 0.999])
+    if prior.min() > 0 and prior.max() > 30 * np.median(prior) and high > 10 * low:
+        return f"log10 {title}", np.log10(draws), np.log10(prior)
+    return title, draws, prior
 
 
 def _densities(part: FigureBase, result: Fit) -> None:
@@ -83,7 +91,9 @@ def _predictions(part: FigureBase, result: Fit) -> None:
         )
         axes.plot(each.observed[at], band.value[at], ".", color="0.2", markersize=3)
         axes.plot(*[[each.observed.min(), each.observed.max()]] * 2, color="0.3", linewidth=0.8)
-        tidy(axes, f"observed {name}", "predicted")
+        if 0 < 30 * each.observed.min() < each.observed.max() and (band.lower[at] > 0).all():
+            axes.set(xscale="log", yscale="log")
+        tidy(axes, with_unit(f"observed {name}", each.unit), "predicted")
 
 
 def _pairs(part: FigureBase, result: Fit) -> None:
@@ -97,5 +107,5 @@ def _pairs(part: FigureBase, result: Fit) -> None:
         for column, (across, x) in enumerate(scaled[: row + 1]):
             axes = part.add_subplot(count, count, row * count + column + 1)
             axes.plot(x[::step], y[::step], ".", markersize=2, alpha=0.3, rasterized=True)
-            axes.set(xlabel=label(across) if row == count - 1 else "", ylabel="" if column else label(down))
+            tidy(axes, across if row == count - 1 else "", "" if column else down)
             axes.tick_params(labelsize="x-small", labelbottom=row == count - 1, labelleft=not column)

@@ -62,13 +62,14 @@ def simulations_tables(result: Simulations) -> Tables:
 
 def assessments_blocks(result: Assessments) -> list[Block]:
     blocks: list[Block] = [Text(f"{result.model.name}: {len(result):,} rows. Times are in {result.time_unit}.")]
-    for name in dict.fromkeys(name for of in result.endpoints.values() for name in of):
-        columns = [
-            (with_unit(key, result.units.get(key, {}).get(name)), of[name])
-            for key, of in result.endpoints.items()
-            if name in of and not np.isnan(of[name]).all()
-        ]
-        blocks += [Heading(name, 2)] if columns else []
+    of_names = {key: of for key, of in result.endpoints.items() if key != "half_life"}
+    sections = [
+        (name, {with_unit(k, result.units.get(k, {}).get(name)): of[name] for k, of in of_names.items() if name in of})
+        for name in dict.fromkeys(name for of in of_names.values() for name in of)
+    ]
+    for title, found in [*sections, ("Half-lives of the modes", result.endpoints.get("half_life", {}))]:
+        columns = [(heading, values) for heading, values in found.items() if not np.isnan(values).all()]
+        blocks += [Heading(title, 2)] if columns else []
         blocks += [
             _block(result, dict(columns[first : first + _ACROSS]), digits=4)
             for first in range(0, len(columns), _ACROSS)
