@@ -19,9 +19,38 @@ _WITH_UNITS = ("steady_state", "peak", "trough", "highest_average", "integral", 
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment(Named[Numbers]):
-    """A value that does not exist is None, and `notes` says why. `until` is None for infinity.
+    """The result of `analyze`. Most endpoints are dicts by state or output, and `result[name]` gives all of one.
 
-    `result[name]` gives the endpoints of one state or output.
+    A value that does not exist is None, and `notes` says why. Times are in `time_unit`.
+
+    Attributes:
+        until: Where integrals and searches end. None stands for infinity.
+        steady_state: What each state approaches under the inputs that last.
+        output_steady_state: The same for each output.
+        accumulation_factor: By exposure, the steady state at a level of 1: the BCF, BSAF or BMF.
+        t95: The time from empty to 95% of the steady state.
+        half_lives: Those of the modes, with the shortest first.
+        dt50: The time to lose 50%, from the highest value at or after the last input.
+        dt90: The time to lose 90%.
+        peak: The highest value (Cmax) and its time.
+        trough: The lowest value between the last two peaks, and its time.
+        time_above: The total time above `threshold`.
+        highest_average: The highest time-weighted average (TWA) over `window`.
+        integral: The area under each state's curve (AUC).
+        output_integral: The same for each output.
+        commitment: The integral of the concentration, which is the amount over the size.
+        intake: All that ever enters a state.
+        residence_time: The mean length of one visit.
+        total_residence_time: That of the first visit and all returns.
+        transfer_coefficient: `[a][b]` is the commitment in b per unit of commitment in a.
+        disintegrations: The number of decays.
+        absorbed_dose: In gray, if all the energy stays in the compartment.
+        organ_dose: For a chain, each compartment's absorbed dose from all members.
+        equivalent_dose: In sievert, by target: the mean of the sexes.
+        equivalent_dose_by_sex: The same for `male` and `female`.
+        tissue_dose: The equivalent dose of each tissue that has a weight.
+        effective_dose: The weighted sum of `tissue_dose`.
+        units: By endpoint and then by name, where they are known.
     """
 
     model: Model = field(repr=False)
@@ -43,19 +72,19 @@ class Assessment(Named[Numbers]):
     highest_average: dict[str, Peak] | None = None
     integral: Numbers
     output_integral: Numbers
-    commitment: Numbers  # the integral of the concentration, amount / size
+    commitment: Numbers
     intake: Numbers
-    residence_time: Numbers  # of one visit
-    total_residence_time: Numbers  # of the first visit and all returns
-    transfer_coefficient: dict[str, Numbers] | None = None  # from, then to
+    residence_time: Numbers
+    total_residence_time: Numbers
+    transfer_coefficient: dict[str, Numbers] | None = None
     disintegrations: Numbers
-    absorbed_dose: Numbers = field(default_factory=dict)  # in gray
-    organ_dose: Numbers = field(default_factory=dict)  # for a chain: each compartment's, from all its members
-    equivalent_dose: Numbers = field(default_factory=dict)  # in sievert, by target: the mean of the sexes
+    absorbed_dose: Numbers = field(default_factory=dict)
+    organ_dose: Numbers = field(default_factory=dict)
+    equivalent_dose: Numbers = field(default_factory=dict)
     equivalent_dose_by_sex: dict[str, Numbers] = field(default_factory=dict)
-    tissue_dose: Numbers = field(default_factory=dict)  # of the tissues that have a weight
+    tissue_dose: Numbers = field(default_factory=dict)
     effective_dose: float | None = None
-    units: dict[str, dict[str, str]] = field(default_factory=dict)  # by endpoint, then by name; where they are known
+    units: dict[str, dict[str, str]] = field(default_factory=dict)
     notes: list[Message] = field(default_factory=list)
 
     def _entries(self) -> dict[str, Numbers]:

@@ -25,7 +25,10 @@ Columns = dict[str, dict[str, Array]]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Assessments(Rows):
-    """`endpoints[key][name]` has a value for each row, and NaN where there is none. `until` is NaN for infinity."""
+    """The result of `analyze` with `each`.
+
+    `endpoints[key][name]` has a value for each row, and NaN where there is none. `until` is NaN for infinity.
+    """
 
     until: Array
     threshold: float | None

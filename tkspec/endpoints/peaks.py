@@ -18,7 +18,10 @@ from tkspec.symbolic.steady_state import Array
 
 @dataclass(frozen=True)
 class Peak:
-    """`time` is None where the value is only approached. For a moving average, it is when the window opens."""
+    """A peak, a trough or a highest average.
+
+    `time` is None where the value is only approached. For a moving average, it is when the window opens.
+    """
 
     value: float | None
     time: float | None

@@ -14,9 +14,12 @@ from tkspec.symbolic.steady_state import Array
 
 @dataclass(frozen=True, kw_only=True)
 class Spread:
-    """Numbers for an endpoint; arrays over time for a band. `exceedance` is the chance of passing the threshold.
+    """The statistics of a population: numbers for an endpoint, and arrays over time for a band.
 
-    `missing` counts the individuals that have no such value. The statistics are those of the others.
+    Attributes:
+        percentiles: By level, as in `percentiles["95"]`.
+        exceedance: The chance of passing the threshold, if there is one.
+        missing: How many individuals have no such value. The statistics are those of the others.
     """
 
     mean: Array
@@ -30,10 +33,18 @@ class Spread:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Population(Named[Spread]):
-    """`endpoints` and `sobol` go by endpoint, then by state or output; `sobol` then by parameter.
+    """The result of `sample`.
 
-    `draws` holds the parameter values of the first chunk, which is everyone if `n` is some thousands.
     `result[name]` is the band of a state or an output; for a model without time, its commitment.
+
+    Attributes:
+        bands: For each state and output, its `Spread` over `times`.
+        endpoints: A `Spread` by endpoint, and then by state or output.
+        sobol: Sensitivity indices by endpoint, by state or output, and then by parameter.
+        draws: The parameter values of the first chunk, which is everyone if `n` is some thousands.
+        varied: The parameters in which the individuals differ.
+        listed: Those of `varied` that come from a table of draws.
+        units: By endpoint, or `amount` for a band, and then by name.
     """
 
     model: Model = field(repr=False)
@@ -49,9 +60,9 @@ class Population(Named[Spread]):
     endpoints: dict[str, dict[str, Spread]]
     sobol: dict[str, dict[str, dict[str, Indices]]] | None
     threshold_unit: str | None = None
-    units: dict[str, dict[str, str]] = field(default_factory=dict)  # by endpoint (`amount` for a band), then by name
+    units: dict[str, dict[str, str]] = field(default_factory=dict)
     window: float | None = None
-    listed: tuple[str, ...] = ()  # those of `varied` that come from a table of draws
+    listed: tuple[str, ...] = ()
     warnings: tuple[Message, ...] = ()
     notes: tuple[Message, ...] = ()
 
@@ -61,6 +72,9 @@ class Population(Named[Spread]):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Populations(Rows):
-    """A population for each row, or None. All have the same seed, so they differ by their rows alone."""
+    """The result of `sample` with `each`: a population for each row, or None.
+
+    All have the same seed, so they differ by their rows alone.
+    """
 
     populations: list[Population | None]

@@ -33,7 +33,9 @@ _MOST_STEP, _REACH = math.log(1e4), math.log(1e30)  # of the dose's logarithm: i
 
 @dataclass(frozen=True, kw_only=True)
 class ReverseDose(Displayed):
-    """At this `value` of `parameter`, that `percentile` of the `endpoint` of the state or output `of` is `reach`.
+    """The result of `reverse`.
+
+    At this `value` of `parameter`, that `percentile` of the `endpoint` of the state or output `of` is `reach`.
 
     `n` is 1 for a model in which nothing varies. `is_proportional` says whether the percentile was proportional to
     the parameter wherever it was tried, so that the result scales to other values of `reach`.

@@ -17,7 +17,7 @@ from tkspec.system import System
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict(Displayed):
-    """`method` is None for a time-integrated model, which has no solver."""
+    """The result of `check`. `method` is None for a time-integrated model, which has no solver."""
 
     file: str
     states: tuple[str, ...]

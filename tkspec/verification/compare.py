@@ -59,7 +59,7 @@ class MethodResult:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Comparison(Displayed):
-    """Errors are relative to the value itself if `is_exact`, and else to the state's peak.
+    """The result of `compare`. Errors are relative to the value itself if `is_exact`, and else to the state's peak.
 
     The audit of a nonlinear model sees any pulse that lasts longer than `resolution`.
     """
