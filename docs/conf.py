@@ -29,8 +29,9 @@ myst_heading_anchors = 4
 
 default_role = "literal"  # docstrings mark code as Markdown does
 autodoc_member_order = "bysource"
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented"
+# The docstrings say in words what the annotations would say with internal names.
+autodoc_typehints = "none"
+napoleon_attr_annotations = False
 napoleon_numpy_docstring = False
 toc_object_entries_show_parents = "hide"
 

@@ -33,9 +33,10 @@ def _list_names(app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def _function(name: str, value: Any) -> str:
-    """The function with its own arguments and defaults. Sphinx would show its overloads, which hide them."""
-    arguments = [each.replace(annotation=each.empty) for each in inspect.signature(value).parameters.values()]
-    return f".. autofunction:: tkspec.{name}{inspect.Signature(arguments)}"
+    """The function with its arguments and their defaults, and the type of its result, which becomes a link."""
+    signature = inspect.signature(value)
+    arguments = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    return f".. autofunction:: tkspec.{name}{inspect.Signature(arguments)} -> {signature.return_annotation}"
 
 
 def _class(name: str, value: type) -> str:
