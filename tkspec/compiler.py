@@ -11,7 +11,7 @@ from __future__ import annotations
 import importlib.util
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 from tkspec.codegen import Solver, generate, load_module
 from tkspec.spec import ModelLike, resolve
@@ -21,6 +21,8 @@ from tkspec.symbolic.plan import Plan, plan
 from tkspec.symbolic.rate_matrix import RateMatrix, build_rate_matrix
 from tkspec.system import System, lower
 from tkspec.system.inlets import with_inlets
+
+Variant = TypeVar("Variant")
 
 
 @lru_cache(maxsize=64)
@@ -35,6 +37,11 @@ def clear_cache() -> None:
 
 def system_of(model: ModelLike, parameters: Mapping[str, float] | None = None) -> System:
     return _cached(lower, resolve(model, parameters))
+
+
+def variant_of(derive: Callable[..., Variant], *arguments: Hashable) -> Variant:
+    """What `derive` makes of a model or a system. It is the same object each time, so its solver is kept too."""
+    return _cached(derive, *arguments)
 
 
 def rate_matrix_of(system: System) -> RateMatrix:

@@ -19,6 +19,7 @@ from tkspec.cli.results import result_format, write_result
 @click.option("--collect", metavar="DURATION", help="Give what reached each sink during the last DURATION.")
 @click.option("--rtol", type=float, help="The relative tolerance of ode. Default: 1e-10.")
 @click.option("--atol", type=float, help="The absolute tolerance of ode. Default: scaled to each state.")
+@click.option("--data", metavar="RECORDS", help="Dose records in NONMEM's layout: give a row for each.")
 @tables.each
 @options.as_json
 @options.output
@@ -33,9 +34,9 @@ def run(model: str, settings: tuple[str, ...], as_json: bool, output: str | None
     console.tell("note", getattr(result, "notes", ()))
     console.tell("warning", result.warnings)
     if plot:
-        from tkspec.reporting import curves, figures
+        from tkspec.reporting import curves, figures, record_plots
 
-        figures.save(curves.simulation_figure(result), plot)
+        figures.save((curves.simulation_figure if how["data"] is None else record_plots.records_figure)(result), plot)
     write_result(result, output, form)
 
 

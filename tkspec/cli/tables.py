@@ -24,10 +24,13 @@ def read_tables(how: dict[str, Any], model: Model, plot: str | None = None) -> N
     """Among a command's options, put the tables in place of their paths and of the options for reading them."""
     from tkspec.data import ReadingOptions
     from tkspec.simulation.parameter_table import read_parameter_cells
+    from tkspec.simulation.record_run import read_record_table
 
     reading = ReadingOptions(**{key: how.pop(key) for key in ("sheet", "decimal", "encoding")})
     given = [key for key in ("each", "draws") if how.get(key) is not None]
-    if not given:
+    if how.get("data") is not None:
+        how["data"] = read_record_table(how["data"], model, reading)
+    elif not given:
         reading.refuse("no table is given", "Leave it out.")
     if plot and "each" in given:
         fix = "Leave out --each, and give one row's values with --set."

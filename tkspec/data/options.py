@@ -40,6 +40,7 @@ class Purpose:
     time: str = ""  # the name of the time column
     time_unit: str = ""  # what dates, clock times and durations are converted to
     uses: Callable[[str], bool] | None = None  # whether a column or a series of this name would be used
+    amount: str = ""  # a heading that makes the table one of dose records, whose rows are never merged
 
     def names(self, name: str) -> bool:
         return self.uses is not None and self.uses(name)

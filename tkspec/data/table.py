@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from tkspec.data.layout import Layout, find_layout, holds_time_series
 from tkspec.data.long_form import alike_names, find_long_form, widen
 from tkspec.data.number_format import is_missing, is_number
 from tkspec.data.options import Origin, Purpose, ReadingOptions
+from tkspec.data.record_layout import with_items, without_record_comments
 from tkspec.data.wording import left_out, quoted
 from tkspec.display import Named
 from tkspec.errors import Location, Message, Problems, TkspecError, option, suggest
@@ -88,6 +90,16 @@ class Table(Named[np.ndarray]):
             cells[column_name] = replace(own, values=values, copied=own.copied | np.isnan(values))
         return replace(self, columns=self.columns | {column_name: values}, _cells=cells)
 
+    def selected(self, parts: Mapping[str, tuple[str, np.ndarray]]) -> Table:
+        """With new columns, each of which holds the cells of an old one in the rows that are marked."""
+        columns, cells, units = dict(self.columns), dict(self._cells), dict(self.units)
+        for name, (source, is_kept) in parts.items():
+            columns[name] = np.where(is_kept, self.columns[source], np.nan)
+            if own := self._cells.get(source):
+                cells[name] = replace(own, values=columns[name], copied=own.copied | ~is_kept)
+            units |= {name: self.units[source]} if source in self.units else {}
+        return replace(self, columns=columns, units=units, _cells=cells)
+
     def take(self, rows: np.ndarray) -> Table:
         """The table of some rows, by their indices. It has no notes, which speak of the whole."""
         columns = {name: values[rows] for name, values in self.columns.items()}
@@ -154,8 +166,9 @@ def read_table(data: DataLike, options: ReadingOptions, purpose: Purpose) -> Tab
         encoding=options.encoding,
         is_table=holds_time_series,
     )
-    layout = _without_void_rows(find_layout(grid, purpose))
-    reader = _ColumnReader(layout, purpose)
+    records = without_record_comments(grid, purpose.amount) if purpose.amount else None
+    layout = _without_void_rows(find_layout(records or grid, purpose))
+    reader = _ColumnReader(layout, with_items(purpose) if records else purpose, bool(records))
     body, notes, problems, time = layout.body, reader.notes, reader.problems, reader.time
     groups: dict[str, list[Column]] = {}
     origin = None
@@ -200,12 +213,12 @@ def _without_void_rows(layout: Layout) -> Layout:
 class _ColumnReader:
     """Decides what each column holds, reads it, and gathers the notes and the faults."""
 
-    def __init__(self, layout: Layout, purpose: Purpose) -> None:
+    def __init__(self, layout: Layout, purpose: Purpose, holds_records: bool) -> None:
         self.layout, self.body, self.purpose = layout, layout.body, purpose
         self.notes, self.problems = list(layout.body.notes), Problems()
         self.headings, self.ragged = align(layout, self.notes, self.problems)
         self.time = self._time_heading()
-        self.long_form = find_long_form(self.body, self.headings, purpose) if self.time else None
+        self.long_form = find_long_form(self.body, self.headings, purpose) if self.time and not holds_records else None
 
     def _time_heading(self) -> NamedColumn | None:
         """The one that the caller names, or the best by its name, or else the only one that holds dates or the like."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from tkspec.data import Purpose, Table
 from tkspec.data.columns import LABEL_NAME
 from tkspec.data.long_form import names_series
+from tkspec.data.records import amount_heading
 from tkspec.data.wording import quoted
 from tkspec.errors import Location, TkspecError, either, option, suggest
 from tkspec.fitting.message_log import MessageLog
@@ -49,8 +50,9 @@ def purpose_of(models: Sequence[Model], renamed: Mapping[str, str], deviation: s
         is_deviation = column == deviation or (deviation == "sd" and _DEVIATION.fullmatch(column))
         return bool(is_deviation) or column.casefold() in known or _stem(column).casefold() in known
 
-    time = next((column for column, name in renamed.items() if name == "time"), "")
-    return Purpose(time=time, time_unit=models[0].time_unit.text, uses=uses)
+    time = next((column for column, name in renamed.items() if name in ("time", "TIME")), "")
+    amount = amount_heading(renamed, [name for model in models for name in model.parameters])
+    return Purpose(time=time, time_unit=models[0].time_unit.text, uses=uses, amount=amount)
 
 
 def map_option(column: str, name: str) -> str:
@@ -200,13 +202,17 @@ def _time_courses(table: Table, column: str, found: ColumnRoles) -> int:
     return len(counts) if min(counts.values()) >= 3 else 0
 
 
+def warn_of_pooling(column: str, count: int, messages: MessageLog) -> None:
+    messages.warn(
+        f"fitted all {count} labels in column {quoted(column)} with the same parameters; for one fit each, add "
+        f"{option('by', column)}; for mixed effects, name the parameters that vary with {option('random')}",
+        code="groups-pooled",
+    )
+
+
 def _report(column: str, model: Model, table: Table, found: ColumnRoles, messages: MessageLog) -> None:
     if _STUDY.fullmatch(column) and (count := _time_courses(table, column, found)) > 1:
-        messages.warn(
-            f"fitted the rows of all {count} labels in column {quoted(column)} as one curve; "
-            f"for one fit each, add {option('by', column)}",
-            code="groups-pooled",
-        )
+        warn_of_pooling(column, count, messages)
     elif _could_be_measured(table, column):
         messages.warn(
             f"left out column {quoted(column)}, which matches nothing in the model; "

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,18 +13,20 @@ from tkspec.codegen.runtime.arrays import Array
 from tkspec.data import Table
 from tkspec.data.censoring import ABOVE, BELOW, CensoredCell
 from tkspec.data.dates import number_as_date
-from tkspec.data.headings import implied_time_unit, per_time, same_unit, standard_unit
+from tkspec.data.headings import per_time, same_unit, standard_unit
 from tkspec.data.wording import counted, in_rows, quoted
 from tkspec.errors import Location, Message, TkspecError, option
 from tkspec.expressions import evaluate, symbol
 from tkspec.fitting.censoring import notes_without_censored, report_censored, report_left_out, usable_cells
 from tkspec.fitting.column_matching import ColumnRoles, match_columns
 from tkspec.fitting.message_log import MessageLog
-from tkspec.fitting.settings import converted, read_groups, require
+from tkspec.fitting.settings import read_groups, require
+from tkspec.simulation.column_units import converted, time_factor
+from tkspec.simulation.study import Study
 from tkspec.spec import Model
 from tkspec.spec.model import Observation, Value
 from tkspec.system.definitions import with_definitions
-from tkspec.units import parse_time_unit, seconds_in
+from tkspec.units import parse_time_unit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,6 +47,12 @@ class Dataset:
     group: Array
     settings: Mapping[str, Array]  # parameter to its value in each group
     units: Mapping[str, str]
+    # Of dose records, in which a group is a course, and its settings are those of its first row.
+    study: Study | None = None
+    record: Array | None = None  # an index into its rows
+    # Where the subjects are known: their labels, and for each group an index into them.
+    subjects: tuple[str, ...] = ()
+    subject_of_group: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.value)
@@ -53,6 +61,11 @@ class Dataset:
     def series(self) -> dict[str, Array]:
         """Each measured state or output, and the indices of its points."""
         return {self.names[column]: np.flatnonzero(self.column == column) for column in np.unique(self.column)}
+
+    @cached_property
+    def subject(self) -> Array:
+        """Each point's, as an index into `subjects`."""
+        return np.array(self.subject_of_group)[self.group]
 
     def among(self, series: Collection[str]) -> Array:
         return np.array([name in series for name in self.names])[self.column]
@@ -84,12 +97,41 @@ class Dataset:
         return self.only(~unusable)
 
 
+class Placing(NamedTuple):
+    """What differs between plain tables and dose records."""
+
+    # From the rows that are used: the time of all rows, each group's settings, and the group of each used row.
+    place: Callable[[Array], tuple[Array, Mapping[str, Array], Array]]
+    is_sample: Array
+    sides: Array  # BELOW or ABOVE for a row whose value is marked as a limit, and otherwise 0
+
+
 def read_dataset(
     model: Model, table: Table, renamed: Mapping[str, str], deviation: str | None, censors: bool, messages: MessageLog
 ) -> Dataset:
     """With `censors`, what lies beyond a limit is kept as censored. Otherwise a cell such as `<0.1` is left out."""
     matching = MessageLog()
     found = match_columns(model, table, renamed, deviation, matching)
+
+    def place(used: Array) -> tuple[Array, Mapping[str, Array], Array]:
+        time = _times(model, table, found.time, used, messages)
+        return time, *read_groups(model, table, found, time, used, messages)
+
+    everywhere = np.ones(len(table.rows), bool)
+    return read_points(model, table, found, censors, Placing(place, everywhere, 0 * everywhere), messages, matching)
+
+
+def read_points(
+    model: Model,
+    table: Table,
+    found: ColumnRoles,
+    censors: bool,
+    placing: Placing,
+    messages: MessageLog,
+    matching: MessageLog | None = None,
+) -> Dataset:
+    """The messages of `matching` the columns follow the table's own."""
+    matching = matching or MessageLog()
     stated = {column: model.observations.get(name, _UNSTATED) for column, name in found.measured.items()}
     cells = {
         column: usable_cells(table, column, name, bool(stated[column].limit), matching) if censors else []
@@ -99,11 +141,10 @@ def read_dataset(
     messages.notes += matching.notes
     messages.warnings += matching.warnings
     present = {column: _present(table, column, found, cells[column]) for column in found.measured}
-    used = _used_rows(table, present, messages)
+    used = _used_rows(table, present, placing.is_sample, messages)
     if not censors:
         report_left_out(table, found.measured, sum(map(len, present.values())), messages)
-    time = _times(model, table, found.time, used, messages)
-    settings, group = read_groups(model, table, found, time, used, messages)
+    time, settings, group = placing.place(used)
     names, units, parts = (*model.states, *model.outputs), _units(model, table, found, messages), []
     for column, at in present.items():
         name, own = found.measured[column], group[used.searchsorted(at)]
@@ -112,6 +153,9 @@ def read_dataset(
         )
         factor = _factor(model, name, table, column, collect, messages)
         value, censored = _values(table.columns[column][at] * factor, at, cells[column], factor, limit, censors)
+        if (is_marked := (placing.sides[at] != 0) & ~np.isnan(table.columns[column][at])).any():
+            value[is_marked] = (table.columns[column][at] * factor)[is_marked]
+            censored[is_marked] = placing.sides[at][is_marked]
         source = found.deviations.get(column)
         before_dose = np.full(len(at), bool(stated[column].before_dose))
         parts.append(
@@ -150,12 +194,12 @@ def _present(table: Table, column: str, found: ColumnRoles, cells: list[Censored
     return rows
 
 
-def _used_rows(table: Table, present: Mapping[str, Array], messages: MessageLog) -> Array:
+def _used_rows(table: Table, present: Mapping[str, Array], is_sample: Array, messages: MessageLog) -> Array:
     used = np.unique(np.concatenate(list(present.values())))
     if not len(used):
         cause = f"column {quoted(next(iter(present)))} has no value"
         raise TkspecError(cause, Location(table.path), "Check the file.", code="too-few-data")
-    if len(idle := np.setdiff1d(table.rows, table.rows[used])):
+    if len(idle := np.setdiff1d(table.rows[is_sample], table.rows[used])):
         messages.note(
             f"left out {counted(len(idle), 'row')} with no measurement ({in_rows(idle.tolist())})", code="rows-left-out"
         )
@@ -257,22 +301,6 @@ def _deviations(table: Table, column: str, source: str, rows: Array, values: Arr
     return table.columns[source][rows]
 
 
-def _time_unit(model: Model, table: Table, column: str) -> str:
-    """From the heading, the column's name, or a column of its own; or else the model's."""
-    apart = (cells for name, cells in table.columns.items() if re.fullmatch(r"time[ _.]?units?", name, re.IGNORECASE))
-    listed = {standard_unit(str(cell)) for cells in apart for cell in cells if cell and cell == cell}
-    if len(listed) > 1:
-        raise TkspecError(
-            f"the times are in more than one unit: {', '.join(sorted(listed))}",
-            Location(table.path),
-            "Convert them to one.",
-            code="unit-mismatch",
-        )
-    return standard_unit(
-        table.units.get(column) or implied_time_unit(column) or min(listed, default=model.time_unit.text)
-    )
-
-
 def _times(model: Model, table: Table, column: str, used: Array, messages: MessageLog) -> Array:
     fix = "Give every row its time, or leave the row out."
     require(table, column, used, lambda time: ~np.isnan(time), "has no time for a measurement", fix)
@@ -284,16 +312,6 @@ def _times(model: Model, table: Table, column: str, used: Array, messages: Messa
             f"the times in column {quoted(column)} look like dates written as numbers; if so, head the column 'date'",
             code="serial-dates",
         )
-    unit = _time_unit(model, table, column)
-    if seconds_in(unit) is None:
-        raise TkspecError(
-            f"{quoted(unit)}, in the heading of column {quoted(column)}, is not a unit of time",
-            Location(table.path),
-            "Choose from: s, min, h, d, wk, month, y.",
-            code="not-a-time",
-        )
-    factor = parse_time_unit(unit).factor(model.time_unit)
-    if factor != 1:
-        messages.note(f"converted the times from {unit} to the model's {model.time_unit}", code="unit-converted")
+    factor = time_factor(model, table, column, messages)
     # Dividing keeps 24 h at exactly 1 d, where a dose or a switch may stand.
     return table.columns[column] * factor.numerator / factor.denominator

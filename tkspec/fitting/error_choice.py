@@ -115,13 +115,13 @@ def plan_errors(model: Model, data: Dataset, kind: str | None, options: Options,
     return plan
 
 
-def with_sd_outputs(model: Model, declared: dict[str, Value]) -> tuple[Model, dict[int, int]]:
+def with_sd_outputs(model: Model, declared: tuple[str, ...]) -> tuple[Model, dict[int, int]]:
     """The model with each sd as an output, so that its solver works them out; and each series' column to its sd's."""
     if not declared:
         return model, {}
     columns, definitions = [*model.states, *model.outputs], dict(model.definitions)
     found: dict[int, int] = {}
-    for name, sd in declared.items():
+    for name, sd in ((name, sd) for name in declared if (sd := model.observations[name].sd)):
         output = fresh_name(f"sd_{len(found)}", {*model.parameters, *columns, *definitions})
         found[columns.index(name)], definitions[output] = len(columns), sd
         columns.append(output)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from tkspec.data import DataLike, Table, read_table
-from tkspec.data.wording import in_rows, quoted
+from tkspec.data.records import holds_records, item_of, labels_of, read_records
+from tkspec.data.wording import quoted
 from tkspec.errors import Location, Message, TkspecError, option, suggest
 from tkspec.fitting.column_matching import LEFT_OUT, purpose_of
 from tkspec.fitting.message_log import MessageLog
@@ -30,9 +31,10 @@ def each_group(
     column, messages = _column(table, by), MessageLog(notes=list(table.notes))
     renamed = dict(options.map or {})
     parameters = {name.casefold() for model in models for name in model.parameters}
-    if renamed.get(column, column).casefold() not in parameters:
+    is_item = holds_records(table, renamed, parameters) and item_of(column, renamed, ())
+    if renamed.get(column, column).casefold() not in parameters and not is_item:
         renamed[column] = LEFT_OUT
-    groups, results, errors = _groups(table, column), {}, []
+    groups, results, errors = _groups(_labels(table, column, renamed, parameters)), {}, []
     for done, (label, rows) in enumerate(groups.items()):
         options.report(done, len(groups))
         part = table.take(rows)
@@ -76,18 +78,28 @@ def _column(table: Table, by: str) -> str:
     return by if by in table.columns else alike[0]
 
 
-def _groups(table: Table, column: str) -> dict[str, np.ndarray]:
+def _labels(table: Table, column: str, renamed: Mapping[str, str], parameters: Collection[str]) -> list[str]:
+    """In dose records a label may stand in a subject's first row alone, and may not part samples from their doses."""
+    if not holds_records(table, renamed, parameters):
+        return labels_of(table, column)
+    records = read_records(table, renamed, parameters)
+    if column == records.columns.get("ID"):
+        return [records.labels[subject] for subject in records.subject]
+    cells = table.columns[column]
+    is_blank = np.isnan(cells) if cells.dtype.kind == "f" else np.isin(cells, ("", "."))
+    is_first = np.diff(records.subject, prepend=-1) > 0
+    source = np.maximum.accumulate(np.where(is_first | ~is_blank, np.arange(len(cells)), 0))
+    labels = labels_of(replace(table, columns=table.columns | {column: cells[source]}), column)
+    changes = np.append(False, cells[source][1:] != cells[source][:-1])
+    is_cut = changes & ~is_first & ~records.is_reset & (records.steady != 1)
+    cause = f"column {quoted(column)} changes within a subject, which would part samples from earlier doses"
+    records.refuse(is_cut, "ID", cause, "Start each group with a reset, EVID 3 or 4, or give it an ID of its own.")
+    return labels
+
+
+def _groups(labels: list[str]) -> dict[str, np.ndarray]:
     """In the order of the table."""
-    cells = table.columns[column].tolist()
-    labels = [cell if isinstance(cell, str) else f"{cell:.15g}" if cell == cell else "" for cell in cells]
     groups: dict[str, list[int]] = {}
     for index, label in enumerate(labels):
         groups.setdefault(label, []).append(index)
-    if blank := groups.get(""):
-        raise TkspecError(
-            f"column {quoted(column)} has no label ({in_rows(table.rows[blank].tolist())})",
-            table.location(blank[0], column),
-            "Repeat it in every row.",
-            code="bad-cell",
-        )
     return {label: np.array(rows) for label, rows in groups.items()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from tkspec.codegen import Solver
 from tkspec.codegen.runtime.arrays import Array
 from tkspec.compiler import solver_from, source_of
 from tkspec.fitting.dataset import Dataset
+from tkspec.simulation.pieces import Samples
+from tkspec.simulation.record_solver import RecordSolver
 from tkspec.system import System
 
 _NUMBERS_AT_ONCE = 2_000_000
@@ -36,6 +38,7 @@ class _Block(NamedTuple):
     source: str
     collect: float
     times: Array  # [time], or [group, time]
+    groups: Array
     settings: dict[str, Array]
     points: Array
     place: tuple[Array, Array, Array]  # group, time, and the columns of the value and of any sd
@@ -77,24 +80,19 @@ class Predictor:
         first = [at[np.argmax(data.group[at] == group)] for at in data.series.values()]
         points = data.only(np.repeat(first, len(grid)))
         zeros = np.zeros(len(points), int)
-        return self.on(
-            replace(points, time=np.tile(grid, len(first)), group=zeros + group, before_dose=zeros > 0, delay=zeros)
-        )
+        points = replace(points, before_dose=zeros > 0, delay=zeros, record=None)
+        return self.on(replace(points, time=np.tile(grid, len(first)), group=zeros + group))
 
     def predict(self, values: Array, *, derivatives: bool = False) -> Prediction:
-        """For rows of parameter values. Their columns past `names` are not the model's, and change nothing."""
+        """For parameter values as [set, name], or as [set, group, name] where each group has its own.
+
+        The columns past `names` are not the model's, and change nothing.
+        """
+        values = values[:, None] if values.ndim == 2 else values
         count, points = len(self.names), len(self.data)
         found = np.empty((len(values), 1 + bool(self.sd_columns), points))
-        slopes = np.zeros((*found.shape, values.shape[1])) if derivatives else None
-        for block in self._blocks:
-            width = (block.place[0].max() + 1) * block.times.shape[-1] * len(self.data.names)
-            size = max(1, _NUMBERS_AT_ONCE // (width * (1 + 2 * count * derivatives)))
-            for first in range(0, len(values), size):
-                rows = slice(first, first + size)
-                table, by_name = self._solve(block, values[rows, :count], derivatives)
-                found[rows, :, block.points] = table[:, *block.place]
-                if slopes is not None and by_name is not None:
-                    slopes[rows, :, block.points, :count] = by_name[:, *block.place]
+        slopes = np.zeros((*found.shape, values.shape[2])) if derivatives else None
+        self._fill(values[..., :count], found, slopes)
         d_value = None if slopes is None else slopes[:, 0]
         if not self.sd_columns:
             return Prediction(found[:, 0], None, d_value)
@@ -102,14 +100,31 @@ class Predictor:
         d_sd = None if slopes is None else slopes[:, 1] * has_sd[:, None]
         return Prediction(found[:, 0], found[:, 1] * has_sd, d_value, d_sd)
 
+    def _fill(self, values: Array, found: Array, slopes: Array | None) -> None:
+        """The results are [set, value or sd, point]."""
+        count, derivatives = len(self.names), slopes is not None
+        for block in self._blocks:
+            own = values[:, block.groups] if values.shape[1] > 1 else values
+            width = (block.place[0].max() + 1) * block.times.shape[-1] * len(self.data.names)
+            size = max(1, _NUMBERS_AT_ONCE // (width * (1 + 2 * count * derivatives)))
+            for first in range(0, len(values), size):
+                rows = slice(first, first + size)
+                table, by_name = self._solve(block, own[rows], derivatives)
+                found[rows, :, block.points] = table[:, *block.place]
+                if slopes is not None and by_name is not None:
+                    slopes[rows, :, block.points, :count] = by_name[:, *block.place]
+
     def check(self, values: Array) -> None:
         """Raise the solver's `ValueError` for one parameter set, if it has one."""
         for block in self._blocks:
-            solver_from(block.source).linearize(block.times, self._parameters(values[None], block), self.names)
+            solver, parameters = solver_from(block.source), self._parameters(values[None, None], block)
+            solver.linearize(block.times, parameters, self.names)
+            if block.collect:
+                solver.collect(block.times, block.collect, parameters)
 
     def _parameters(self, values: Array, block: _Block) -> dict[str, Any]:
         """The solver's batch is [set, group]."""
-        return {**self.fixed, **{name: values[:, [index]] for index, name in enumerate(self.names)}, **block.settings}
+        return {**self.fixed, **{name: values[..., index] for index, name in enumerate(self.names)}, **block.settings}
 
     def _solve(self, block: _Block, values: Array, derivatives: bool) -> tuple[Array, Array | None]:
         if block.collect:
@@ -131,13 +146,13 @@ class Predictor:
     def _collected_slopes(self, block: _Block, values: Array) -> tuple[Array, Array]:
         """`collect` has no derivatives of its own. Differences are central, or one-sided where a side has no value."""
         steps = _STEP * np.where(values == 0, _STEP, abs(values))
-        moves = np.eye(values.shape[1])[:, None] * steps
+        moves = np.eye(values.shape[2])[:, None, None] * steps
         sets = np.concatenate([values[None], values + moves, values - moves])
-        tables = self._collected(block, sets.reshape(-1, values.shape[1]))
+        tables = self._collected(block, sets.reshape(-1, *values.shape[1:]))
         tables = tables.reshape(*sets.shape[:2], *tables.shape[1:])
         here, (above, below) = tables[0], np.split(tables[1:], 2)
         rise = np.where(np.isnan(below), above - here, np.where(np.isnan(above), here - below, (above - below) / 2))
-        return here, np.moveaxis(rise / steps.T[..., None, None, None], 0, -1)
+        return here, np.moveaxis(rise / np.moveaxis(steps, 2, 0)[..., None, None], 0, -1)
 
     @cached_property
     def _blocks(self) -> list[_Block]:
@@ -160,11 +175,44 @@ class Predictor:
             when = pair - pairs.searchsorted(group * len(times))
             times = np.zeros((len(groups), when.max() + 1))
             times[group, when] = time
-        columns = [data.column[points]]
-        if self.sd_columns:
-            columns.append(np.array([self.sd_columns.get(column, column) for column in columns[0].tolist()]))
         settings = {name: values[groups] for name, values in data.settings.items()}
-        yield _Block(source, collect, times, settings, points, (group, when, np.array(columns)))
+        yield _Block(source, collect, times, groups, settings, points, (group, when, self._columns[:, points]))
+
+    @cached_property
+    def _columns(self) -> Array:
+        """[value or sd, point]."""
+        of_sd = np.array([self.sd_columns.get(column, column) for column in range(len(self.data.names))])
+        return np.array([self.data.column, of_sd[self.data.column]][: 1 + bool(self.sd_columns)])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RecordPredictor(Predictor):
+    """For the samples of dose records. `source` is that of the model without them."""
+
+    system: System
+    target: str
+
+    def check(self, values: Array) -> None:
+        self._records.solve(values[None, None, : len(self.names)], derivatives=True, is_strict=True)
+
+    def _fill(self, values: Array, found: Array, slopes: Array | None) -> None:
+        count, derivatives, points = len(self.names), slopes is not None, np.arange(len(self.data))
+        size = max(1, _NUMBERS_AT_ONCE // (self._records.numbers_per_set * (1 + 2 * count * derivatives)))
+        solve = partial(self._records.solve, derivatives=derivatives, max_evaluations=self.max_evaluations)
+        for rows in (slice(first, first + size) for first in range(0, len(values), size)):
+            table, by_name = solve(values[rows])
+            found[rows] = table[:, points, self._columns]
+            if slopes is not None:
+                slopes[rows, :, :, :count] = by_name[:, points, self._columns]
+
+    @cached_property
+    def _records(self) -> RecordSolver:
+        data, study = self.data, self.data.study
+        assert study
+        rows = np.full(len(data), -1) if data.record is None else data.record
+        rows = np.where(study.time[rows] == data.time, rows, -1)
+        samples = Samples(data.group, data.time, rows, data.before_dose, data.collect)
+        return RecordSolver(self.system, study, samples, self.names, self.fixed, target=self.target)
 
 
 def build_predictor(
@@ -175,6 +223,9 @@ def build_predictor(
     fixed: Mapping[str, float] | None = None,
     sd_columns: Mapping[int, int] | None = None,
 ) -> Predictor:
+    if data.study:
+        source = source_of(system, target=target)
+        return RecordPredictor(source, data, names, fixed or {}, sd_columns or {}, system=system, target=target)
     needs_undosed = system.doses and (data.before_dose & (data.time + data.delay == 0)).any()
     undosed = source_of(replace(system, doses=()), target=target) if needs_undosed else ""
     return Predictor(source_of(system, target=target), data, names, fixed or {}, sd_columns or {}, undosed)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tkspec.codegen.runtime.arrays import Array
-from tkspec.compiler import choose_target, system_of
+from tkspec.compiler import choose_target, system_of, variant_of
 from tkspec.data import Table
 from tkspec.errors import TkspecError, option
 from tkspec.fitting.break_points import break_points
-from tkspec.fitting.dataset import Dataset, read_dataset
+from tkspec.fitting.dataset import Dataset
 from tkspec.fitting.derived_endpoints import DerivedEndpoints
 from tkspec.fitting.error_choice import (
     ErrorPlan,
@@ -29,6 +29,7 @@ from tkspec.fitting.message_log import MessageLog
 from tkspec.fitting.objective import Objective
 from tkspec.fitting.options import Options, deviation_column
 from tkspec.fitting.predictor import build_predictor
+from tkspec.fitting.record_dataset import read_any, with_first_dose
 from tkspec.fitting.sampling_design import check_design
 from tkspec.fitting.transforms import Transform
 from tkspec.spec import Model
@@ -55,7 +56,7 @@ class Problem:
 def pose(model: Model, table: Table, options: Options) -> Problem:
     messages = MessageLog(warnings=[each for each in model.warnings if each.location])
     kind, system = error_kind(model, options), system_of(model)
-    data = read_dataset(model, table, options.map or {}, deviation_column(options.weights), bool(kind), messages)
+    data = read_any(model, table, options.map or {}, deviation_column(options.weights), bool(kind), messages)
     if options.drop_zeros:
         data = data.without((data.value == 0) & (data.censored == 0), "of 0", messages.notes)
     plan = plan_errors(model, data, kind, options, messages)
@@ -68,7 +69,7 @@ def pose(model: Model, table: Table, options: Options) -> Problem:
     breaks = break_points(system, transform, data.time)
     solves = _solves(options, len(names), sum(map(len, breaks.values()))) * (data.group.max() + 1)
     target = choose_target(system, options.target, solves, data.time.max())
-    measuring, sd_columns = with_sd_outputs(model, plan.declared)
+    measuring, sd_columns = variant_of(with_sd_outputs, model, tuple(plan.declared))
     predictor = build_predictor(system_of(measuring), target, data, names, sd_columns=sd_columns)
 
     def objective_for(data: Dataset) -> Objective:
@@ -87,7 +88,9 @@ def pose(model: Model, table: Table, options: Options) -> Problem:
         objective=objective,
         transform=transform.resized(objective.usual_sizes(transform.start)),
         breaks=breaks,
-        endpoints=DerivedEndpoints(system, target, objective.data, names, options),
+        endpoints=DerivedEndpoints(
+            system_of(with_first_dose(model, data, messages)), target, objective.data, names, options
+        ),
         messages=messages,
     )
 

@@ -24,7 +24,7 @@ def check_design(system: System, predictor: Predictor, start: Array, messages: M
 def _check_troughs(system: System, predictor: Predictor, start: Array, messages: MessageLog) -> None:
     data, observations = predictor.data, system.model.observations
     unstated = [name for name in data.series if name not in observations or observations[name].before_dose is None]
-    if not system.doses or not unstated:
+    if not system.doses or not unstated or data.study:  # in records, the order of the rows tells
         return
     early = replace(data, before_dose=data.time > 0)
     after, before = (each.predict(start[None]).value[0] for each in (predictor, predictor.on(early)))

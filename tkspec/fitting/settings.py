@@ -9,15 +9,14 @@ import numpy as np
 from tkspec.codegen.runtime.arrays import Array
 from tkspec.data import Table
 from tkspec.data.columns import LABEL_NAME
-from tkspec.data.headings import standard_unit
 from tkspec.data.wording import in_rows, quoted
-from tkspec.errors import Location, TkspecError
+from tkspec.errors import TkspecError
 from tkspec.expressions import evaluate, symbol
 from tkspec.fitting.column_matching import ColumnRoles
 from tkspec.fitting.message_log import MessageLog
-from tkspec.spec import Model, column_factor, roles
+from tkspec.simulation.column_units import parameter_factor
+from tkspec.spec import Model
 from tkspec.spec.model import Value
-from tkspec.units import parse_unit
 
 
 def require(table: Table, column: str, rows: Array, test: Callable[[Array], Array], fault: str, fix: str) -> None:
@@ -40,7 +39,7 @@ def read_groups(
     for name, column in found.settings.items():
         table = _filled(model, name, table, column, time, used, messages)
         require(table, column, used, np.isfinite, "has no value", "Repeat it in every row, and write 0 for a control.")
-        given.append(table.columns[column][used] * _conversion(model, name, table, column, messages))
+        given.append(table.columns[column][used] * parameter_factor(model, name, table, column, messages))
         _check_constant(table, column, found, used, messages)
         levels = np.unique(given[-1])
         shown = ", ".join(f"{level:g}" for level in levels[:8]) + (", ..." if len(levels) > 8 else "")
@@ -94,44 +93,6 @@ def _levels_of_blanks(table: Table, used: Array, level: Array, time: Array) -> A
     # Otherwise the blanks below the last level may be those of all levels.
     is_shared = set(above[is_blank].tolist()) >= set(above.tolist()) - {0}
     return above if is_shared else None
-
-
-def _conversion(model: Model, name: str, table: Table, column: str, messages: MessageLog) -> float:
-    """The factor from the column's unit to the parameter's own."""
-    parameter, text = model.parameters[name], standard_unit(table.units.get(column, ""))
-    if not text or text == str(parameter.unit):
-        return 1.0
-    if model.amount_unit:
-        return converted(model, name, table, column, messages)
-    unit = parse_unit(text, Location(table.path))
-    if parameter.unit and (unit.time_power, unit.labels) != (parameter.unit.time_power, parameter.unit.labels):
-        messages.warn(
-            f"column {quoted(column)} is in {text}, but {name} is in {parameter.unit}: the numbers were not converted",
-            code="unit-not-converted",
-        )
-        return 1.0
-    factor = float(unit.factor(model.time_unit) / parameter.scale)
-    # Without a unit, a parameter is in the model's unit of time only where it is itself a time or a rate.
-    own = (field.role for field in roles.fields(model) if field.value.expression == symbol(name))
-    if factor != 1 and not parameter.unit and not any(unit.time_power in role.time_powers for role in own):
-        messages.warn(
-            f"column {quoted(column)} is in {text}, but {name} has no unit: the numbers were not converted",
-            code="unit-not-converted",
-        )
-        return 1.0
-    if factor != 1:
-        messages.note(f"converted column {quoted(column)} from {text}, by the factor {factor:g}", code="unit-converted")
-    return factor
-
-
-def converted(model: Model, name: str, table: Table, column: str, messages: MessageLog, unit: str = "") -> float:
-    """The factor from the column's unit, or from `unit`, to that of the model's `name`."""
-    unit = unit or standard_unit(table.units.get(column, ""))
-    factor, warnings = column_factor(model, name, unit, Location(table.path))
-    messages.warnings += warnings
-    if factor != 1:
-        messages.note(f"converted column {quoted(column)} from {unit}, by the factor {factor:g}", code="unit-converted")
-    return factor
 
 
 def _are_experiments(level: Array, time: Array, measured: Array) -> bool:

@@ -21,6 +21,7 @@ from tkspec.fitting.message_log import MessageLog
 from tkspec.fitting.objective import Objective
 from tkspec.fitting.options import Progress, deviation_column
 from tkspec.fitting.predictor import Prediction, build_predictor
+from tkspec.fitting.record_dataset import read_any
 from tkspec.simulation.run import run
 from tkspec.simulation.time_grid import Times
 from tkspec.spec import Model, ModelLike, resolve
@@ -174,7 +175,7 @@ def _compared(
         curve = _own_curve(model, times, series)
         return read_dataset(replace(model, observations={}), curve, {}, None, False, messages)
     table = read_table(data, reading, purpose_of([model], map, deviation))
-    return read_dataset(model, table, map, deviation, False, messages)
+    return read_any(model, table, map, deviation, False, messages)
 
 
 def _check_names(varied: tuple[str, ...], held: Iterable[str], ranged: Iterable[str]) -> None:

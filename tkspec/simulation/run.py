@@ -11,12 +11,13 @@ import numpy as np
 
 from tkspec.codegen import Solver
 from tkspec.codegen.runtime.arrays import Array
-from tkspec.compiler import plan_of, solver_from, solver_of, system_of
+from tkspec.compiler import plan_of, solver_from, solver_of, source_of, system_of
 from tkspec.data import DataLike
 from tkspec.display import Named
 from tkspec.errors import Message, TkspecError, option, solver_errors
 from tkspec.expressions import symbol
 from tkspec.simulation.parameter_table import ParameterTable, Rows
+from tkspec.simulation.record_run import RecordRun
 from tkspec.simulation.time_grid import Duration, Times, duration, output_times
 from tkspec.spec import Model, ModelLike, resolve
 from tkspec.spec.loading import Overrides
@@ -41,6 +42,10 @@ class Simulation(Named[Array]):
     outputs: dict[str, Array]
     warnings: tuple[Message, ...]
     units: dict[str, str] = field(default_factory=dict)  # of each state and output, where it is known
+    # With dose records: the ID and the line in the file that each of `times` stands for.
+    subjects: Array | None = None
+    rows: Array | None = None
+    notes: tuple[Message, ...] = ()
 
     @property
     def solver(self) -> Solver:
@@ -78,6 +83,7 @@ def run(
     rtol: float | None = ...,
     atol: float | None = ...,
     each: None = ...,
+    data: DataLike | None = ...,
 ) -> Simulation: ...
 
 
@@ -99,6 +105,7 @@ def run(  # type: ignore[misc]
     rtol: float | None = None,
     atol: float | None = None,
     each: DataLike | None = None,
+    data: DataLike | None = None,
 ) -> Simulation | Simulations:
     """Solve a model.
 
@@ -114,6 +121,7 @@ def run(  # type: ignore[misc]
         rtol: The relative tolerance of `ode`. The default is 1e-10.
         atol: The absolute tolerance of `ode`. The default is scaled to each state.
         each: A table with one parameter set in each row, such as chemicals. The result then has a curve for each row.
+        data: Dose records in NONMEM's layout, in place of `times`. The result then has an entry for each record.
 
     Returns:
         The states and the outputs at each time.
@@ -130,6 +138,9 @@ def run(  # type: ignore[misc]
     loaded, chosen = system.model, plan_of(system, method)
     tolerances: dict[str, Any] = {name: value for name, value in (("rtol", rtol), ("atol", atol)) if value is not None}
     _check_options(chosen, method, tolerances, integral, collect)
+    if data is not None:
+        _check_record_options(times=times is not None, integral=integral, each=each is not None)
+        return _of_records(chosen, data, method, target, collect, tolerances)
     solver, grid = solver_of(system, method, target), output_times(system, times)
     span, rows = (
         None if collect is None else duration(collect, loaded),
@@ -186,6 +197,41 @@ def _check_options(
             fix="Add a compartment, such as urine, that a flow enters and none leaves.",
             code="no-sink",
         )
+
+
+def _check_record_options(**given: bool) -> None:
+    fixes = {
+        "times": "Add a record with EVID 2 for each time.",
+        "integral": "Add a variable whose derivative is the state.",
+        "each": "Give each subject's parameters as columns of the records.",
+    }
+    for name in filter(given.__getitem__, given):
+        cause = f"{option(name)} does not go with {option('data')}"
+        raise TkspecError(cause, fix=fixes[name], code="conflicting-options")
+
+
+def _of_records(
+    chosen: Plan, data: DataLike, method: str, target: str, collect: Duration | None, tolerances: dict[str, Any]
+) -> Simulation:
+    model, running = chosen.system.model, RecordRun(chosen.system, data)
+    study, quantity = running.study(), "amount" if collect is None else "collected"
+    columns = running.solve(study, 0.0 if collect is None else duration(collect, model), method, target, **tolerances).T
+    outputs = dict(zip(model.outputs, columns[len(model.states) :], strict=True))
+    return Simulation(
+        model=model,
+        source=source_of(chosen.system, method, target),
+        method=chosen.method,
+        time_unit=str(model.time_unit),
+        quantity=quantity,
+        times=study.time,
+        states=dict(zip(model.states, columns, strict=False)),
+        outputs=outputs,
+        warnings=(*chosen.warnings, *running.warnings, *_undefined(outputs, study.time)),
+        units=result_units(model, quantity, (*model.states, *outputs)),
+        subjects=np.array(study.records.labels)[study.records.subject],
+        rows=study.records.table.rows,
+        notes=tuple(running.notes),
+    )
 
 
 def _of_rows(

@@ -18,6 +18,7 @@ from tkspec.spec.compartments_and_flows import (
     read_flow,
     read_metabolite,
     read_transfer,
+    record_key_warnings,
 )
 from tkspec.spec.decay import read_decay, read_lineage, stranded_daughters
 from tkspec.spec.distributions import percentage_warnings, read_correlations
@@ -113,7 +114,7 @@ def build_model(root: Node, text: str, path: Path | None, problems: Problems) ->
     model = replace(
         model,
         correlations=read_correlations(root, model.parameters, problems),
-        warnings=(*model.warnings, *percentage_warnings(model.parameters.values())),
+        warnings=(*model.warnings, *percentage_warnings(model.parameters.values()), *record_key_warnings(model)),
     )
     _check_kind(model, root, problems)
     check_clearances(model, problems)
@@ -205,6 +206,7 @@ def _check_kind(model: Model, root: Node, problems: Problems) -> None:
         return
     misplaced = [(f"'{key}'", root.value[key].heading) for key in _DYNAMIC_SECTIONS if root.get(key)]
     misplaced += [("'initial'", place.initial.location) for place in model.compartments if place.initial]
+    misplaced += [(f"'{key}'", each.location) for at in model.compartments for key, each in at.for_records.items()]
     misplaced += [("a derivative", variable.location) for variable in model.variables]
     misplaced += [("a series", series.location) for series in model.series.values()]
     for what, where in misplaced:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
-from tkspec.errors import Problems
+from tkspec.errors import Message, Problems
 from tkspec.spec.document import Node
 from tkspec.spec.fields import Fields
-from tkspec.spec.model import Compartment, Flow, Metabolite, Model, Share, Transfer
+from tkspec.spec.model import RECORD_KEYS, Compartment, Flow, Metabolite, Model, Share, Transfer
 
 _SPEEDS = ("rate", "half_life", "clearance", "flux")
 
@@ -23,8 +23,21 @@ def read_compartment(name: str, node: Node, fields: Fields) -> Compartment:
         name=name,
         location=node.heading,
         label=node.words("label"),
-        **{key: fields.optional(node, key) for key in ("initial", "size", "commitment")},
+        **{key: fields.optional(node, key) for key in ("initial", "size", "commitment", *RECORD_KEYS)},
     )
+
+
+def record_key_warnings(model: Model) -> Iterator[Message]:
+    """A lag beside the model's own dose looks as if it delayed that dose."""
+    dosed = {share.name for dose in model.doses for share in dose.targets}
+    for place in (place for place in model.compartments if place.name in dosed):
+        for key, value in place.for_records.items():
+            yield Message(
+                f"'{key}' acts on dose records alone, and not on the model's own doses into {place.name}",
+                value.location,
+                "In 'doses', use 'at' for a lag, a fraction under 'into' for a bioavailability, and 'over'.",
+                code="for-records-only",
+            )
 
 
 def read_flow(node: Node, fields: Fields, places: Collection[str]) -> Flow:

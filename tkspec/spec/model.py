@@ -70,6 +70,10 @@ class Parameter:
     prior: Distribution | None = None
 
 
+# The keys of a compartment that act on dose records.
+RECORD_KEYS = ("lag", "bioavailability", "duration", "infusion_rate")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Compartment:
     name: str
@@ -78,6 +82,15 @@ class Compartment:
     size: Value | None = None
     commitment: Value | None = None
     label: str = ""
+    lag: Value | None = None
+    bioavailability: Value | None = None
+    duration: Value | None = None
+    infusion_rate: Value | None = None
+
+    @property
+    def for_records(self) -> dict[str, Value]:
+        """Those of `RECORD_KEYS` that the file gives."""
+        return {key: value for key in RECORD_KEYS if (value := getattr(self, key))}
 
 
 @dataclass(frozen=True)

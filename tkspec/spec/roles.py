@@ -41,6 +41,7 @@ COUNT = Role("whole", time_powers=(0,), example="1", unit="1")
 UPTAKE = Role(may_vary=True, time_powers=(-1, 0), example="L/kg/d", unit="uptake")
 POINT = Role(time_powers=(-1, 0), example="ug/L", unit="level")
 FLUX = Role("real", may_vary=True, time_powers=(-1,), example="mg/d", unit="amount/time")
+INFLOW = Role(time_powers=(-1,), example="mg/h", unit="amount/time")
 MOLAR_MASS = Role("positive", time_powers=(0,), example="g/mol", unit="g/mol")
 PLAIN = Role()
 READING = Role("real")
@@ -119,6 +120,10 @@ def _compartment(place: Compartment) -> Iterator[_Entry]:
     yield f"the initial amount in {place.name}", place.initial, AMOUNT, place.name
     yield f"the size of {place.name}", place.size, SIZE
     yield f"the commitment of {place.name}", place.commitment, PLAIN
+    yield f"the lag of doses into {place.name}", place.lag, INSTANT
+    yield f"the bioavailability of doses into {place.name}", place.bioavailability, SHARE
+    yield f"the duration of doses into {place.name}", place.duration, INSTANT
+    yield f"the rate of infusions into {place.name}", place.infusion_rate, INFLOW, place.name
 
 
 def _shares(shares: tuple[Share, ...], role: Role) -> Iterator[_Entry]:

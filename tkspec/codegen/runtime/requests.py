@@ -77,22 +77,27 @@ def read_request(
 
 
 def read_doses(doses: Mapping[str, Any], dosed: Sequence[str]) -> Array:
-    """As [*batch, dose, field]. `into` becomes the number of a compartment among `dosed`."""
+    """As [*batch, dose, field]. `into` becomes the number of a compartment among `dosed`.
+
+    The fields end with any `slopes`, which are given as [*batch, dose, parameter, (amount, at, over)].
+    """
     if not dosed:
         raise ValueError("this solver takes no doses as data; compile it with the compartments for them in `dosed`")
-    if not hasattr(doses, "keys") or "amount" not in doses or doses.keys() - DOSE_FIELDS.keys():
+    if not hasattr(doses, "keys") or "amount" not in doses or doses.keys() - {*DOSE_FIELDS, "slopes"}:
         raise ValueError(f"doses must be a mapping with an 'amount', and no other keys than: {', '.join(DOSE_FIELDS)}")
     into = np.asarray(doses.get("into", dosed[0]))
     if stray := set(into.ravel().tolist()) - set(dosed):
         raise ValueError(f"doses cannot go into {stray.pop()!r}; this solver takes them into: {', '.join(dosed)}")
     given = {**DOSE_FIELDS, **doses, "into": (into[..., None] == np.array(dosed)).argmax(-1)}
-    fields = [np.atleast_1d(real_numbers(value, f"the doses' {key!r}")) for key, value in given.items()]
+    fields = [np.atleast_1d(real_numbers(given[key], f"the doses' {key!r}")) for key in DOSE_FIELDS]
     try:
         table = np.stack(np.broadcast_arrays(*fields), -1)
     except ValueError:
         raise ValueError("the fields of the doses must broadcast to one shape, (*batch, n_doses)") from None
     if (table < 0).any() or (table[..., 4] % 1).any() or ((table[..., 4] > 1) & (table[..., 3] == 0)).any():
         raise ValueError("no field of a dose may be negative; 'count' must be whole, and needs 'every' if above 1")
+    if "slopes" in doses:
+        return np.concatenate([table, real_numbers(doses["slopes"], "the slopes").reshape(*table.shape[:-1], -1)], -1)
     return table
 
 
