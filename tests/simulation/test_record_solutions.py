@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from tests.record_oracle import linear, nonlinear, random_records, solve, table
 
 import tkspec
+from tests.record_oracle import linear, nonlinear, random_records, solve, table
 from tkspec.compiler import system_of
 from tkspec.simulation.pieces import Samples
 from tkspec.simulation.record_run import RecordRun

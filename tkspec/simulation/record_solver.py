@@ -90,10 +90,10 @@ class RecordSolver:
         given |= {name: each[rows] for name, each in self.study.covariates.items()}
         return {name: value for name, value in given.items() if name in used}
 
-    def _attempt(self, call: _Call, system: System, rows: Array, times: Array, *rest: Any, **keywords: Any) -> Any:
+    def _attempt(self, call: _Call, system: System, rows: Array, times: Array, values: Any, **keywords: Any) -> Any:
         solver = solver_of(system, self.method, self.target)
         times = np.broadcast_to(times, (len(call.values), len(rows), times.shape[-1]))
-        found = solver.attempt(times, *rest, **keywords, **call.options)
+        found = solver.attempt(times, values, **keywords, **call.options)
         for index, error in found.errors.items() if call.is_strict else ():
             records, row = self.study.records, rows[index % len(rows)]
             try:
@@ -112,11 +112,12 @@ class RecordSolver:
             system = system_of(variant_of(dose_fields, self.system.model))
             parameters = self._parameters(call, rows, self._uses[1])
             found = solver_of(system).attempt(np.zeros((len(call.values), len(rows), 1)), parameters, names=names)
+            assert found.derivatives is not None
             return found.values[:, :, 0], found.derivatives[:, :, 0]
 
         fields = self._doses.fields(solve, len(names))
         if call.is_strict:
-            is_bad = np.isnan(fields.amount).any((0, 2))[self._doses.number[:-1]]
+            is_bad = np.isnan(fields.amount[0, self._doses.number[:-1], 0])
             cause = "the lag, bioavailability, duration or rate of a dose is negative, or has no finite value"
             self.study.records.refuse(is_bad, "AMT", cause, "Check the parameters and the covariates.", "bad-value")
         return fields

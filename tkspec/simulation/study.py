@@ -175,8 +175,8 @@ def _warn(model: Model, study: Study, is_first: Array, messages: Log) -> None:
         cause = "the model's own doses are given to each subject, in addition to those of the records"
         fix = "If the records hold all doses, remove 'doses' from the model."
         messages.warnings.append(Message(cause, model.doses[0].location, fix, code="doses-twice"))
-    filled = [each for each in (*model.places, *model.variables) if each.initial and each.initial.expression != 0]
+    initial = [*(each.initial for each in model.places), *(each.initial for each in model.variables)]
     is_late = is_first & (study.time > 0) & ~records.is_reset & (records.steady != 1)
-    if filled and is_late.any():
+    if any(each and each.expression != 0 for each in initial) and is_late.any():
         text = "the initial values hold at time 0, also for the subjects whose first record is later"
         messages.notes.append(Message(text, code="time-origin"))
