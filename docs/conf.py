@@ -14,7 +14,7 @@ manual_navigation = {
     "Worked studies": ["study-fish", "study-soil", "study-dosimetry", "study-pbtk"],
     "Models": ["format", "units", "parts", "gets", "sbml"],
     "Predictions": ["endpoints", "dosimetry", "populations"],
-    "Data and fits": ["data-files", "fitting", "errors", "bayes", "selection"],
+    "Data and fits": ["data-files", "records", "fitting", "errors", "bayes", "selection"],
     "Reference": ["commands", "python", "reference"],
     "Accuracy and speed": ["numerics", "limits", "validation", "benchmarks"],
     "Development": ["architecture", "extending", "testing"],
