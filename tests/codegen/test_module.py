@@ -137,7 +137,7 @@ def test_users_text_cannot_alter_the_code():
 def test_a_module_holds_what_it_uses_and_no_more(method, target):
     tree = ast.parse(tkspec.source("oral_dosing", method, target))
     defined = {node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)}
-    used = set().union(*map(global_names, tree.body))
+    used = global_names(ast.unparse(tree).replace("from __future__ import annotations", ""))
     assert defined & runtime_names() <= used
     assert not defined & {"Exposure", "LinearSeries", "SteadyDoses"}
     assert ("ScalingSquaring" in defined, "ClosedForm" in defined) == (method == "expm", method == "closed_form")

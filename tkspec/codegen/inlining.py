@@ -4,25 +4,32 @@ from __future__ import annotations
 
 import ast
 import graphlib
+import re
+import symtable
 import sys
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 _RUNTIME = Path(__file__).parent / "runtime"
+# A top-level statement, with its comments and decorators. The runtime is formatted, so indentation shows where one ends.
+# To parse all of it would take longer than to generate a module.
+_STATEMENT = re.compile(
+    r"^(?:[#@].*\n)*(?P<keyword>def |class |import |from |)(?P<name>[\w.]+).*\n(?:(?:[ )\]}].*)?\n)*", re.MULTILINE
+)
 
 
 @dataclass(frozen=True)
 class _Definition:
     text: str
-    node: ast.stmt
     is_compound: bool
 
     @cached_property
     def uses(self) -> frozenset[str]:
-        return global_names(self.node)
+        return global_names(self.text)
 
 
 @dataclass(frozen=True)
@@ -75,38 +82,30 @@ def _library() -> _Library:
     imports: dict[str, tuple[str, str]] = {}
     after: dict[str, list[str]] = {}
     for path in sorted(_RUNTIME.glob("[a-z]*.py")):
-        source = path.read_text(encoding="utf-8")
-        lines, files[path.stem], after[path.stem] = source.splitlines(), {}, []
-        for node in ast.parse(source).body:
-            if isinstance(node, ast.Import):
-                imports |= {(a.asname or a.name): (a.name, f"as {a.asname or a.name}") for a in node.names}
-            elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith("tkspec."):
-                after[path.stem].append(str(node.module).rpartition(".")[2])
-            elif isinstance(node, ast.ImportFrom):
-                imports |= {alias.name: (str(node.module), alias.name) for alias in node.names}
-            elif isinstance(node, ast.FunctionDef | ast.ClassDef):
-                files[path.stem][node.name] = _definition(node, lines)
-            elif isinstance(node, ast.Assign | ast.AnnAssign):
-                target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-                files[path.stem][ast.unparse(target)] = _definition(node, lines)
+        _, _, code = path.read_text(encoding="utf-8").split('"""', 2)
+        files[path.stem], after[path.stem] = {}, []
+        for statement in _STATEMENT.finditer(code):
+            keyword, name = statement["keyword"], statement["name"]
+            if keyword == "from " and name.startswith("tkspec."):
+                after[path.stem].append(name.rpartition(".")[2])
+            elif keyword in ("import ", "from "):
+                imports |= _imported(ast.parse(statement[0]).body[0])
+            else:
+                files[path.stem][name] = _Definition(statement[0].rstrip(), bool(keyword))
     order = graphlib.TopologicalSorter(after).static_order()
     return _Library({name: each for file in order for name, each in files[file].items()}, imports)
 
 
-def _definition(node: ast.stmt, lines: list[str]) -> _Definition:
-    first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])]) - 1
-    while lines[first - 1].startswith("#"):
-        first -= 1
-    return _Definition("\n".join(lines[first : node.end_lineno]), node, hasattr(node, "body"))
+def _imported(node: Any) -> dict[str, tuple[str, str]]:
+    if isinstance(node, ast.Import):
+        return {(a.asname or a.name): (a.name, f"as {a.asname or a.name}") for a in node.names}
+    return {alias.name: (node.module, alias.name) for alias in node.names}
 
 
-def global_names(tree: ast.AST) -> frozenset[str]:
-    """The names that `tree` reads and does not bind itself."""
-    read: set[str] = set()
-    bound: set[str] = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name):
-            (read if isinstance(node.ctx, ast.Load) else bound).add(node.id)
-        elif isinstance(node, ast.arg):
-            bound.add(node.arg)
-    return frozenset(read - bound)
+def global_names(code: str) -> frozenset[str]:
+    """The global names that `code` reads."""
+    tables, found = [symtable.symtable(code, "<runtime>", "exec")], set()
+    while tables:
+        tables += (table := tables.pop()).get_children()
+        found |= {each.get_name() for each in table.get_symbols() if each.is_referenced() and each.is_global()}
+    return frozenset(found)

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any, cast
 
 from tkspec.codegen.interface import Solver
+from tkspec.codegen.runtime.garbage import collector_paused
 from tkspec.errors import TkspecError
 
 # These kernels are the same text in every module, so one compilation, cached on disk, serves all models.
@@ -48,6 +49,7 @@ class _Function(partial[Any]):
         return getattr, (self.module, self.__name__)
 
 
+@collector_paused()
 def load_module(source: str) -> Solver:
     """A module whose `SOURCE` is `source`."""
     module = _Module(f"tkspec_solver_{hashlib.sha256(source.encode()).hexdigest()[:16]}")

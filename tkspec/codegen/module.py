@@ -13,6 +13,7 @@ from tkspec.codegen.equations import equations, history
 from tkspec.codegen.inlining import inline, runtime_names
 from tkspec.codegen.loading import require_numba
 from tkspec.codegen.printing import ArrayPrinter, Identifiers
+from tkspec.codegen.runtime.garbage import collector_paused
 from tkspec.errors import TkspecError, printable, suggest
 from tkspec.expressions import symbol
 from tkspec.files import digest
@@ -23,6 +24,7 @@ from tkspec.version import __version__
 TARGETS = ("numpy", "numba")
 
 
+@collector_paused()
 def generate(plan: Plan, target: str = "numpy") -> str:
     """The module's text. The same model gives the same bytes."""
     if target not in TARGETS:

@@ -15,6 +15,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, register_jitable
 
 from tkspec.codegen.runtime.arrays import Array
+from tkspec.codegen.runtime.garbage import collector_paused
 from tkspec.codegen.runtime.instants import (
     enter_row,
     enter_segment,
@@ -168,7 +169,7 @@ class CompiledEngine:
         at, layers = self.at, jobs.starts.shape[1]
         key = 1 if len(jobs.starts) <= 2 else self.lanes, layers > 1, options[at.integrals] > 0
         if key not in self.programs:
-            with global_compiler_lock:
+            with global_compiler_lock, collector_paused():
                 self.programs[key] = self.programs.get(key) or Program(self.model, at, *key)
         program, lanes = self.programs[key], key[0]
         size = (len(program.blank) + (layers - 1) * at.stride) * lanes

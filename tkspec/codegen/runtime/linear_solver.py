@@ -11,6 +11,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from tkspec.codegen.runtime.arrays import Array, Value, stack
 from tkspec.codegen.runtime.batches import STEP, chosen_sets, each, sorted_times, thread_count, unsorted, with_steps
+from tkspec.codegen.runtime.garbage import collector_paused
 from tkspec.codegen.runtime.linear_driver import RUNS, compiled_run
 from tkspec.codegen.runtime.linear_kernels import LinearModel, LinearProgram
 from tkspec.codegen.runtime.requests import DOSE_DATA, Parameters, Request, check_size
@@ -107,7 +108,7 @@ class CompiledLinearSolver(BatchSolver):
 
     def _program(self, *kind: bool) -> LinearProgram | None:
         if kind not in self.programs:
-            with global_compiler_lock:
+            with global_compiler_lock, collector_paused():
                 has_outputs, has_changes, has_integrals = kind
                 self.programs[has_outputs, has_changes, has_integrals] = self.programs.get(kind) or LinearProgram.of(  # type: ignore[arg-type]
                     self.model, self.names, has_outputs and self.outputs, has_changes, self.n_states, has_integrals
