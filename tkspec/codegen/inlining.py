@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 _RUNTIME = Path(__file__).parent / "runtime"
-# A top-level statement, with its comments and decorators. The runtime is formatted, so indentation shows where one ends.
+# A top-level statement, with its comments and decorators. In formatted code, indentation shows where it ends.
 # To parse all of it would take longer than to generate a module.
 _STATEMENT = re.compile(
     r"^(?:[#@].*\n)*(?P<keyword>def |class |import |from |)(?P<name>[\w.]+).*\n(?:(?:[ )\]}].*)?\n)*", re.MULTILINE

@@ -17,12 +17,15 @@ from tkspec.codegen.runtime.arrays import Array
 from tkspec.codegen.runtime.machine_code import BARE, call_address
 from tkspec.codegen.runtime.recurrence import RESTART, is_on_grid
 from tkspec.codegen.runtime.schedule import SIMULTANEOUS
-from tkspec.codegen.runtime.simd import compiled_with, copy_row, prefetch, transpose
+from tkspec.codegen.runtime.simd import compiled_with, prefetch, transpose
 
 RUNS = 8
-TILE = 64  # times; a power of two
+# The results of some times gather in the slots of a tile, so that the kernels can loop, and so that each set's are
+# written in one run. The tile holds the values, as [slot, column], and then their derivatives.
+TILE = 64
+SLOTS = TILE + 1  # the last one takes the states on their way to an event
 # The first rows of the work vector.
-AIM = 0  # the time to reach
+AIM = 0  # the time of an event to reach, or else 0
 AIM_RESIDUAL = 2
 EVENT = 4  # the time of the latest event
 EVENT_RESIDUAL = 6
@@ -30,7 +33,10 @@ INTERVAL = 8  # by which to advance
 FASTEST = 10
 FAULT = 12  # 0 for a run that is sound
 POWERS = 14  # how many powers of the matrix are needed
-AFTER_EVENT = 16  # the states and sources just after the latest event
+FIRST_SLOT = 16  # of those that a kernel is to fill
+END_SLOT = 17
+AIMS = 18  # each slot's time
+AFTER_EVENT = AIMS + SLOTS  # the states and sources just after the latest event
 # What the driver must know of a program: the addresses of its kernels, some counts, and the first of some rows.
 LINEAR_KERNELS = "prepare", "square", "advance", "form", "step"
 PROGRAM_COUNTS = "planes", "states", "carried", "size", "most_powers", "worth"
@@ -41,6 +47,11 @@ PROGRAM_FIELDS = np.dtype([(name, np.int64) for name in PROGRAM_NAMES])
 def fill_row(v: Array, row: int, value: float) -> None:
     for lane in range(RUNS):
         v[row * RUNS + lane] = value
+
+
+def fill_slots(kernel: int, v: Array, first: int, count: int) -> None:
+    v[FIRST_SLOT * RUNS], v[END_SLOT * RUNS] = first, first + count
+    call_address(kernel, v)
 
 
 def prepare_runs(at: Any, v: Array, given: Array, seeds: Array, sets: Array, first: int, horizon: float) -> float:
@@ -96,7 +107,7 @@ def pass_events(at: Any, v: Array, table: Array, times: Array, time: int, lanes:
             for row in range(AIM, EVENT):
                 fill_row(v, row, 0.0)
             return latest, soonest
-        call_address(at.advance, v)
+        fill_slots(at.advance, v, TILE, 1)
         for lane in range(RUNS):
             if lanes[3, lane]:
                 rows[lane] += 1
@@ -105,90 +116,90 @@ def pass_events(at: Any, v: Array, table: Array, times: Array, time: int, lanes:
 
 def is_even(times: Array, time: int, later: int) -> bool:
     """Whether the spacing after `time` is, to rounding, that of a `later` one."""
-    end = times[time + later + 1, 0]
-    return bool(abs((end - times[time + later, 0]) - (times[time + 1, 0] - times[time, 0])) <= 2e-15 * end)
+    end = times[time + later + 1]
+    return bool(abs((end - times[time + later]) - (times[time + 1] - times[time])) <= 2e-15 * end)
 
 
 def steps_on_grid(at: Any, times: Array, time: int, most: int, step: float, latest: float, fastest: float) -> int:
-    for count in range(most):
-        end = times[np.uintp(time + count + 1), 0]
-        if not is_on_grid(abs((end - times[time, 0]) - (count + 1) * step), end - latest, fastest, at.carried):
-            return count
-    return most
+    found = most
+    for count in range(most):  # with no way out, so that it runs in vectors
+        end = times[np.uintp(time + count + 1)]
+        is_on = is_on_grid(abs((end - times[time]) - (count + 1) * step), end - latest, fastest, at.carried)
+        found = min(found, most if is_on else count)
+    return found
 
 
-def even_steps(at: Any, times: Array, time: int, span: tuple[float, float], fastest: float, known: float) -> Any:
-    """How many outputs after `time` the recurrence can give, and its step: the `known` one, if that serves."""
-    (latest, soonest), start, most, count = span, times[time, 0], min(RESTART, len(times) - 1 - time), 1
-    if most < 2 or not is_even(times, time, 1):
-        return 0, known
-    while most and times[time + most, 0] * SIMULTANEOUS >= soonest:
-        most -= 1
+def even_steps(at: Any, times: Array, time: int, most: int, latest: float, fastest: float, known: float) -> Any:
+    """How many of the `most` outputs after `time` the recurrence can give, and its step: `known`, if that serves."""
     if steps_on_grid(at, times, time, most, known, latest, fastest) == most:
         return most, known
+    count = 1
     while count < most and is_even(times, time, count):
         count += 1
-    step = (times[time + count, 0] - start) / count
+    step = (times[time + count] - times[time]) / count
     count = steps_on_grid(at, times, time, count, step, latest, fastest)
     return (count, step) if count >= at.worth else (0, known)
 
 
-def give_values(at: Any, v: Array, shown: Array, time: int, first: int, values: Array) -> None:
-    """For eight whole sets. The outputs of some times gather in a tile, so that each set's are written in one run."""
-    columns, within, stride = len(shown), time & (TILE - 1), values.shape[1] * len(shown)
-    # Waiting for memory would take longer than the arithmetic, so each time fetches its share of the next tile's place.
-    ahead = (first + RUNS) * stride + time * columns * RUNS
-    if values.shape[1] > TILE:
-        ahead = (first + time % RUNS) * stride + (time // RUNS * RUNS + TILE) * columns
-    for column in range(columns):
-        copy_row(v, shown[column] * RUNS, (at.tile + within * columns + column) * RUNS)
-        prefetch(values, ahead + column * RUNS)
-    if within == TILE - 1 or time == values.shape[1] - 1:
-        count, place = (within + 1) * columns, first * stride + (time - within) * columns
-        for row in range(0, count if count >= RUNS else 0, RUNS):
-            begin = min(row, count - RUNS)
+def last_before(times: Array, time: int, event: float) -> int:
+    """Of the outputs from `time` on, which is before the event, the last one that is."""
+    end = len(times)
+    while end - time > 1:
+        middle = (time + end) // 2
+        time, end = (middle, end) if times[middle] * SIMULTANEOUS < event else (time, middle)
+    return time
+
+
+def set_aims(v: Array, times: Array, sets: Array, time: int) -> None:
+    for slot in range(min(TILE, len(times) - time)):
+        for lane in range(RUNS):
+            v[(AIMS + slot) * RUNS + lane] = times[time + slot, sets[lane] if times.shape[1] > 1 else 0]
+
+
+def give_tile(at: Any, v: Array, time: int, count: int, first: int, values: Array, tangents: Array) -> None:
+    """Write out `count` slots, as the results from `time` on of the runs from `first` on."""
+    (sets, length, columns), directions = values.shape, tangents.shape[3]
+    rows, stride, runs = count * columns, length * columns, sets * max(directions, 1)
+    if directions == 0 and first + RUNS <= sets and rows >= RUNS:
+        place = first * stride + time * columns
+        # The next tile's place is fetched from memory meanwhile.
+        ahead = place + rows if time + count < length else (first + RUNS) * stride
+        for row in range(0, rows, RUNS):
+            begin = min(row, rows - RUNS)
             transpose(v, (at.tile + begin) * RUNS, values, place + begin, stride)
-        for row in range(count if count < RUNS else 0):
             for lane in range(RUNS):
-                values[first + lane, time - within + row // columns, row % columns] = v[(at.tile + row) * RUNS + lane]
-
-
-def give_output(
-    at: Any, v: Array, shown: Array, time: int, first: int, busy: int, values: Array, tangents: Array
-) -> None:
-    directions = tangents.shape[3]
-    if directions == 0 and busy == RUNS:
-        give_values(at, v, shown, time, first, values)
+                prefetch(values, ahead + row + lane * stride)
         return
-    one, direction = divmod(first, max(directions, 1))
-    for lane in range(busy):
-        for column in range(len(shown) if direction == 0 else 0):
-            values[np.uintp(one), np.uintp(time), column] = v[np.uintp(shown[column] * RUNS + lane)]
-        for column in range(len(shown) if directions else 0):
-            change = v[np.uintp((shown[column] + 1) * RUNS + lane)]
-            tangents[np.uintp(one), np.uintp(time), column, np.uintp(direction)] = change
-        one, direction = (one, direction + 1) if direction + 1 < directions else (one + 1, 0)
+    for lane in range(min(RUNS, runs - first)):
+        one, direction = divmod(first + lane, max(directions, 1))
+        for slot in range(count):
+            row = (at.tile + slot * columns) * RUNS + lane
+            for column in range(columns if direction == 0 else 0):
+                values[np.uintp(one), np.uintp(time + slot), column] = v[np.uintp(row + column * RUNS)]
+            for column in range(columns if directions else 0):
+                change = v[np.uintp(row + (SLOTS * columns + column) * RUNS)]
+                tangents[np.uintp(one), np.uintp(time + slot), column, np.uintp(direction)] = change
 
 
 def run_linear(
     program: Array,
     memory: Array,
     lanes: Array,
-    shown: Array,
     given: Array,
     seeds: Array,
     table: Array,
     share: int,
     times: Array,
+    latest: Array,
     values: Array,
     tangents: Array,
     unsolved: Array,
 ) -> int:
-    """Fill `values[set, time, column]` and `tangents[..., direction]` from the rows `shown`; count the `unsolved`.
+    """Fill `values[set, time, column]` and `tangents[..., direction]`, and count the `unsolved`.
 
     A run is one set, of `given[parameter, set]` and `times[time, set]`, and one direction: a parameter of `seeds`.
     `table[plane, field, row, column]` has each event's time, residual and what it brings; `share` runs in a row have
-    one column of it. An axis of length 1 stands for every set. `lanes` and `memory` are room to work in.
+    one column of it. An axis of length 1 stands for every set. `lanes`, `memory` and `latest` are room to work in.
     """
     at, directions, failures = program[0], max(len(seeds), 1), 0
     v = memory[-np.int64(memory.ctypes.data) % 64 // 8 :]
@@ -196,41 +207,49 @@ def run_linear(
     for time in range(len(times) if len(values) == 1 else 0):  # nothing has checked the times of a single set
         if not times[time, 0] >= (times[time - 1, 0] if time else 0.0):
             return 1
+    fill_row(v, AIMS + TILE, 0.0)
     for first in range(0, runs, RUNS):
-        busy, horizon = min(RUNS, runs - first), 0.0
         for lane in range(RUNS):
             run = min(first + lane, runs - 1)
             lanes[0, lane], lanes[2, lane] = run // directions if directions > 1 else run, 0
             lanes[1, lane] = run // share % table.shape[3] if table.shape[3] > 1 else 0
-            horizon = max(horizon, times[len(times) - 1, 0 if is_shared else lanes[0, lane]])
-        fastest = prepare_runs(at, v, given, seeds, lanes[0], first, horizon * SIMULTANEOUS**2)
+        is_new = first == 0 or not is_shared
+        for time in range(len(times) if is_new else 0):
+            latest[time] = times[time, 0 if is_shared else lanes[0, 0]]
+            for lane in range(0 if is_shared else RUNS):
+                latest[time] = max(latest[time], times[time, lanes[0, lane]])
+        fastest = prepare_runs(at, v, given, seeds, lanes[0], first, latest[len(times) - 1] * SIMULTANEOUS**2)
         for lane in range(RUNS):
             enter_event(at, v, table, 0, lanes[1, lane], lane)
-        time, steps, formed, span = 0, 0, -1.0, (0.0, 0.0)
+        time, steps, last, formed, event = 0, 0, -1, -1.0, 0.0
         while time < len(times):
-            reach = 0.0
-            for lane in range(1 if is_shared else RUNS):
-                reach = max(reach, times[time, 0 if is_shared else lanes[0, lane]])
-            if span[1] <= reach * SIMULTANEOUS:
-                span = pass_events(at, v, table, times, time, lanes)
-            fill_row(v, AIM, reach)
-            for lane in range(0 if is_shared else RUNS):
-                v[AIM * RUNS + lane] = times[time, lanes[0, lane]]
-            call_address(at.advance, v)
-            give_output(at, v, shown, time, first, busy, values, tangents)
-            if is_shared:
-                steps, step = even_steps(at, times, time, span, fastest, step)
+            slot = time % TILE
+            if slot == 0 and (is_new or len(times) > TILE):
+                set_aims(v, times, lanes[0], time)
+            if steps:
+                count = min(steps, TILE - slot)
+                steps -= count
+                fill_slots(at.step, v, slot, count)
+            else:
+                if time > last:
+                    event, following = pass_events(at, v, table, times, time, lanes)
+                    last = last_before(latest, time, following)
+                end, most = time, min(last, time + TILE - 1 - slot)
+                while end < most and not (is_shared and end + 2 <= last and is_even(latest, end, 1)):
+                    end += 1
+                count = end + 1 - time
+                fill_slots(at.advance, v, slot, count)
+                if is_shared and end + 2 <= last and is_even(latest, end, 1):
+                    steps, step = even_steps(at, latest, end, min(RESTART, last - end), event, fastest, step)
                 if steps and step != formed:
                     formed = step
                     fill_row(v, INTERVAL, step)
                     fill_row(v, INTERVAL + 1, 0.0)
                     call_address(at.form, v)
-            for later in range(time + 1, time + steps + 1):
-                fill_row(v, AIM, times[np.uintp(later), 0])
-                call_address(at.step, v)
-                give_output(at, v, shown, later, first, busy, values, tangents)
-            time += steps + 1
-        for lane in range(busy):
+            time += count
+            if slot + count == TILE or time == len(times):
+                give_tile(at, v, time - slot - count, slot + count, first, values, tangents)
+        for lane in range(min(RUNS, runs - first)):
             if v[FAULT * RUNS + lane] != 0:
                 unsolved[lanes[0, lane]] = True
                 failures += 1
@@ -239,11 +258,12 @@ def run_linear(
 
 @cache
 def compiled_run() -> Any:
-    shared = [fill_row, prepare_runs, enter_event, pass_events, give_values, give_output]
-    shared += [is_on_grid, is_even, steps_on_grid, even_steps]
+    shared = [fill_row, fill_slots, prepare_runs, enter_event, pass_events, set_aims, give_tile]
+    shared += [is_on_grid, is_even, steps_on_grid, even_steps, last_before]
     for function in shared:
         register_jitable(**BARE, forceinline=True)(function)
     real, whole = numba.float64, numba.int64
-    first = numba.from_dtype(PROGRAM_FIELDS)[::1], real[::1], whole[:, ::1], whole[::1], real[:, ::1], whole[::1]
-    rest = real[:, :, :, ::1], whole, real[:, ::1], real[:, :, ::1], real[:, :, :, ::1], numba.boolean[::1]
-    return compiled_with(run_linear, shared, nogil=True, **BARE).compile(first + rest)
+    first = numba.from_dtype(PROGRAM_FIELDS)[::1], real[::1], whole[:, ::1], real[:, ::1], whole[::1]
+    middle = real[:, :, :, ::1], whole, real[:, ::1], real[::1]
+    results = real[:, :, ::1], real[:, :, :, ::1], numba.boolean[::1]
+    return compiled_with(run_linear, shared, nogil=True, **BARE).compile(first + middle + results)

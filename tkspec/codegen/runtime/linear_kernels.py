@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,20 +15,23 @@ from tkspec.codegen.runtime.linear_driver import (
     AFTER_EVENT,
     AIM,
     AIM_RESIDUAL,
+    AIMS,
+    END_SLOT,
     EVENT,
     EVENT_RESIDUAL,
     FASTEST,
     FAULT,
+    FIRST_SLOT,
     INTERVAL,
     LINEAR_KERNELS,
     PROGRAM_FIELDS,
     PROGRAM_NAMES,
     RUNS,
-    TILE,
+    SLOTS,
 )
 from tkspec.codegen.runtime.machine_code import link_kernels
 from tkspec.codegen.runtime.traced_numbers import LaneMath, TracedArray, untraced, value_of
-from tkspec.codegen.runtime.tracing import Tracer
+from tkspec.codegen.runtime.tracing import Offset, Tracer
 
 
 class TooLargeError(Exception):
@@ -56,8 +59,15 @@ class Rows:
         return Dual(v[row], v[row + 1]) if self.has_changes else v[row]
 
     def __setitem__(self, row: Any, number: Value) -> None:
-        for plane, part in enumerate(self.m.duals.parts(number)[: 1 + self.has_changes]):
+        for plane, part in enumerate(self.planes([number])):
             self.tracer.v[row + plane] = part
+
+    def planes(self, numbers: Sequence[Value]) -> list[Value]:
+        """Each number's value, and then its derivative if the program has those."""
+        return [part for number in numbers for part in self.m.duals.parts(number)[: 1 + self.has_changes]]
+
+    def numbers(self, planes: list[Value]) -> list[Value]:
+        return [*map(Dual, planes[::2], planes[1::2])] if self.has_changes else [*planes]
 
     def keep(self, number: Value) -> Callable[[], Value]:
         """For another kernel to fetch."""
@@ -77,7 +87,7 @@ class Rows:
     def product(self, entries: Mapping[tuple[int, int], Any], vector: Sequence[Value]) -> list[Value]:
         """`entries[target, start]` is the row of an entry of a matrix."""
         totals: list[Value] = [0.0] * len(vector)
-        for (target, start), row in entries.items():
+        for (target, start), row in sorted(entries.items(), reverse=True):  # the sources, which are ready first
             totals[target] = totals[target] + self[row] * vector[start]
         return totals
 
@@ -119,6 +129,12 @@ class LinearModel(NamedTuple):
     scheduling: Sequence[str]
 
 
+class ResultKind(NamedTuple):
+    shown: range  # of the states and then the outputs
+    has_changes: bool = False
+    has_integrals: bool = False
+
+
 class TracedModel:
     """`given` has the rows of the parameters."""
 
@@ -149,32 +165,30 @@ class TracedModel:
 class LinearProgram(TracedModel):
     """The model's kernels for one kind of result, in machine code."""
 
-    def __init__(self, model: LinearModel, rows: Rows, parameters: Sequence[str], outputs: Any) -> None:
+    def __init__(self, model: LinearModel, rows: Rows, parameters: Sequence[str], outputs: Any, shown: range) -> None:
         super().__init__(model, rows, parameters)
-        self.outputs = outputs
-        self.output_rows: list[int] = []
-        tracer = rows.tracer
+        self.outputs, self.shown, self.columns, tracer = outputs, shown, len(shown), rows.tracer
         tracer.define("one_prepare", self._prepare)
+        self.tile = rows.reserve(SLOTS * self.columns)
         tracer.define("one_advance", self._advance)
         tracer.define("one_step", self._step)
         tracer.define("one_form", self.propagator.form)
         tracer.define("one_square", self.propagator.square)
         self.code, places = link_kernels(tracer.module, LINEAR_KERNELS)
         places |= vars(rows) | vars(self.propagator) | {"planes": 1 + rows.has_changes}
-        places |= {"given": min(self.given.values(), default=0), "tile": rows.used}
+        places |= {"given": min(self.given.values(), default=0), "tile": self.tile}
         self.fields = np.array([tuple(places[name] for name in PROGRAM_NAMES)], PROGRAM_FIELDS)
-        first = rows.current + 2 * rows.size * (rows.carried > rows.size)
-        self.shown = np.array([*range(first, first + 2 * rows.states, 2), *self.output_rows], np.int64)
-        self.numbers, self.cost = (rows.used + TILE * len(self.shown) + 1) * RUNS, self.propagator.cost
+        self.numbers, self.cost = (rows.used + 1) * RUNS, self.propagator.cost
 
     @classmethod
-    def of(cls, model: LinearModel, parameters: Sequence[str], outputs: Any, *kind: Any) -> LinearProgram | None:
+    def of(
+        cls, model: LinearModel, parameters: Sequence[str], outputs: Any, states: int, kind: ResultKind
+    ) -> LinearProgram | None:
         """None for a model that is too large, or whose expressions cannot be traced."""
-        has_changes, states, has_integrals = kind
-        rows = Rows(Tracer(ir.Module(), RUNS, RUNS), has_changes, states, model.size, has_integrals)
+        rows = Rows(Tracer(ir.Module(), RUNS, RUNS), kind.has_changes, states, model.size, kind.has_integrals)
         try:
             with np.errstate(all="ignore"):
-                return cls(model, rows, parameters, outputs)
+                return cls(model, rows, parameters, outputs, kind.shown)
         except UNTRACEABLE:
             return None
 
@@ -182,27 +196,41 @@ class LinearProgram(TracedModel):
         self.propagator = self.model.propagator(self.rows, *self.start(v))
         v[FASTEST] = self.propagator.fastest
 
+    def _slots(self, v: Any, carried: Any = ()) -> Iterator[Offset]:
+        tracer = self.rows.tracer
+        return tracer.loop(tracer.index(v[FIRST_SLOT]), tracer.index(v[END_SLOT]), 1, carried)
+
     def _advance(self, v: Any) -> None:
+        """Fill the slots, each directly from the latest event."""
         rows = self.rows
-        interval = (rows[AIM] - rows[EVENT]) + (rows[AIM_RESIDUAL] - rows[EVENT_RESIDUAL])
-        rows[INTERVAL] = interval - rows.tracer.minimum(value_of(interval), 0.0)
-        self._arrive(self.propagator.advance())
+        for slot in self._slots(v):
+            interval = ((rows[AIM] + v[slot + AIMS]) - rows[EVENT]) + (rows[AIM_RESIDUAL] - rows[EVENT_RESIDUAL])
+            rows[INTERVAL] = interval - rows.tracer.minimum(value_of(interval), 0.0)
+            self._show(slot, numbers := self.propagator.advance())
+            self._arrive(numbers)
 
     def _step(self, v: Any) -> None:
+        """Fill the slots, each from the one before. A number that is not finite stays so until the last."""
         rows = self.rows
-        self._arrive(rows.product(self.propagator.entries, rows.vector(rows.current, rows.carried)))
+        carried = rows.planes(rows.vector(rows.current, rows.carried))
+        for slot in self._slots(v, carried):
+            self._show(slot, numbers := rows.product(self.propagator.entries, rows.numbers(carried)))
+            carried[:] = rows.planes(numbers)
+        self._arrive(rows.numbers(carried))
 
     def _arrive(self, numbers: list[Value]) -> None:
         rows = self.rows
         rows.put(rows.current, numbers)
-        rows.insist(abs(sum(part for number in numbers for part in rows.m.duals.parts(number))) < math.inf)
-        if self.outputs:
-            rows.tracer.call(self._show)
+        rows.insist(abs(sum(rows.planes(numbers))) < math.inf)
 
-    def _show(self, v: Any) -> None:
-        rows = self.rows
-        states = [TracedArray(rows.m, state) for state in rows.vector(rows.current, rows.states)]
-        for value in self._as_written(self.outputs, TracedArray(rows.m, v[AIM]), states):
-            self.output_rows.append(rows.reserve(1))
-            number, change = rows.m.duals.parts(value)
-            rows[self.output_rows[-1]] = Dual(number, rows.m.where(number != number, number, change))
+    def _show(self, slot: Offset, numbers: list[Value]) -> None:
+        rows, v = self.rows, self.rows.tracer.v
+        found = numbers[rows.size :] or numbers[: rows.states]
+        if self.shown.stop > rows.states:
+            time, states = TracedArray(rows.m, v[slot + AIMS]), [TracedArray(rows.m, state) for state in found]
+            for number, change in map(rows.m.duals.parts, self._as_written(self.outputs, time, states)):
+                found.append(Dual(number, rows.m.where(number != number, number, change)))
+        first = rows.tracer.multiple(slot, self.columns) + self.tile
+        for column, number in enumerate(found[self.shown.start :]):
+            for plane, part in enumerate(rows.planes([number])):
+                v[first + (plane * SLOTS * self.columns + column)] = part

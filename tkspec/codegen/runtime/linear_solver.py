@@ -13,7 +13,7 @@ from tkspec.codegen.runtime.arrays import Array, Value, stack
 from tkspec.codegen.runtime.batches import STEP, chosen_sets, each, sorted_times, thread_count, unsorted, with_steps
 from tkspec.codegen.runtime.garbage import collector_paused
 from tkspec.codegen.runtime.linear_driver import RUNS, compiled_run
-from tkspec.codegen.runtime.linear_kernels import LinearModel, LinearProgram
+from tkspec.codegen.runtime.linear_kernels import LinearModel, LinearProgram, ResultKind
 from tkspec.codegen.runtime.requests import DOSE_DATA, Parameters, Request, check_size
 from tkspec.codegen.runtime.schedule import Schedule
 from tkspec.codegen.runtime.solver import BatchSolver
@@ -40,7 +40,7 @@ class CompiledLinearSolver(BatchSolver):
     ) -> None:
         super().__init__(build, outputs, defaults, n_states, n_outputs)
         self.model, self.names = model, list(defaults)
-        self.programs: dict[tuple[bool, bool, bool], LinearProgram | None] = {}
+        self.programs: dict[ResultKind, LinearProgram | None] = {}
         self.tables: dict[tuple[Any, ...], Array] = {}
         self.ordinary = {name: np.float64(value) for name, value in defaults.items()}
 
@@ -72,23 +72,25 @@ class CompiledLinearSolver(BatchSolver):
         horizon = float(times[-1])
         if not math.isfinite(sum(values.values(), horizon)) or horizon < 0 or not values.keys() >= {*names}:
             return None
-        if not (program := self._program(has_outputs and self.n_outputs > 0, bool(names), False)):
+        if not (program := self._program(ResultKind(range(self.n_states + self.n_outputs * has_outputs), bool(names)))):
             return None
         scheduling = {name: np.float64(values[name]) for name in self.model.scheduling}
         if (table := self.schedule_table(scheduling, horizon, names, True)) is None:
             return None
-        size = 1, len(times), len(program.shown)
+        size = 1, len(times), program.columns
         found, slopes, given = np.empty(size), np.empty((*size, len(names))), np.array([*values.values()])[:, None]
-        if self._run(program, program.shown, given, names, table, times[:, None], found, slopes, np.empty(1, bool)):
+        if self._run(program, given, names, table, times[:, None], found, slopes, np.empty(1, bool)):
             return None
         return found[0], slopes[0]
 
-    def _run(self, program: LinearProgram, shown: Array, given: Array, names: Sequence[str], *rest: Array) -> int:
+    def _run(self, program: LinearProgram, given: Array, names: Sequence[str], *rest: Array) -> int:
         """The `rest` is the driver's table, times and results."""
         table, times, *out = rest
         seeds, share = np.array([*map(self.names.index, names)], np.int64), len(names) if len(table) == 1 else 1
         room = np.empty(program.numbers), np.empty((4, RUNS), np.int64)
-        return self.driver(program.fields, *room, shown, given, seeds, table, share or 1, times.copy(), *out)
+        return self.driver(
+            program.fields, *room, given, seeds, table, share or 1, times.copy(), np.empty(len(times)), *out
+        )
 
     def states(self, request: Request) -> Array:
         return self._results(request, super().states, False)[0]
@@ -106,15 +108,16 @@ class CompiledLinearSolver(BatchSolver):
         general = super().linearized
         return self._results(request, lambda part: general(part, names), True, names)
 
-    def _program(self, *kind: bool) -> LinearProgram | None:
+    def _program(self, kind: ResultKind) -> LinearProgram | None:
         if kind not in self.programs:
             with global_compiler_lock, collector_paused():
-                has_outputs, has_changes, has_integrals = kind
-                self.programs[has_outputs, has_changes, has_integrals] = self.programs.get(kind) or LinearProgram.of(  # type: ignore[arg-type]
-                    self.model, self.names, has_outputs and self.outputs, has_changes, self.n_states, has_integrals
+                found = self.programs.get(kind) or LinearProgram.of(
+                    self.model, self.names, self.outputs, self.n_states, kind
                 )
-                self.driver: Any = compiled_run() if any(self.programs.values()) else None
-        return self.programs[kind]  # type: ignore[index]
+                if found:
+                    self.driver: Any = compiled_run()
+                self.programs[kind] = found
+        return self.programs[kind]
 
     def _results(
         self,
@@ -132,15 +135,15 @@ class CompiledLinearSolver(BatchSolver):
             return found if isinstance(found, tuple) else (found, found[..., None][..., :0])
 
         count, length = math.prod(asked.shape), len(asked.times)
-        program = self._program(has_outputs and self.n_outputs > 0, bool(names), has_integrals)
+        shown = range(first, self.n_states + self.n_outputs * has_outputs)
+        program = self._program(ResultKind(shown, bool(names), has_integrals))
         if not program or not count * length or (count < 4 and not names and length * program.cost > IDLE_OPERATIONS):
             return by_general(asked)
         request, places = sorted_times(asked)
-        shown = program.shown[first:]
         check_size(count * length * len(shown) * max(len(names), 1))
         values, tangents = np.empty((count, length, len(shown))), np.empty((count, length, len(shown), len(names)))
         unsolved = np.zeros(count, bool)
-        if self._solve(program, shown, request, names, values, tangents, unsolved):
+        if self._solve(program, request, names, values, tangents, unsolved):
             if len(rows := unsolved.nonzero()[0]) == count:
                 return by_general(asked)
             times = request.times[:, rows] if request.times.shape[1] > 1 else request.times
@@ -154,7 +157,7 @@ class CompiledLinearSolver(BatchSolver):
         shape = (*asked.shape, length, len(shown))
         return unsorted(values, places).reshape(shape), unsorted(tangents, places).reshape(*shape, len(names))
 
-    def _solve(self, program: LinearProgram, shown: Array, request: Request, names: Sequence[str], *out: Array) -> bool:
+    def _solve(self, program: LinearProgram, request: Request, names: Sequence[str], *out: Array) -> bool:
         """Whether any set is left unsolved."""
         (times, values, _, _), (count, length, columns) = request, out[0].shape
         horizon = float(times[-1].max())
@@ -172,11 +175,11 @@ class CompiledLinearSolver(BatchSolver):
                 others[1][:] = True
                 return 1
             given = stack([parameters[name] for name in self.names])
-            return self._run(program, shown, given, names, table, times, values, *others)
+            return self._run(program, given, names, table, times, values, *others)
 
         if count == 1:
             return block(values, times, table, *out) > 0
-        size = 2**19 // (length * (columns + 1) * max(len(names), 1) + 100)
+        size = 2**20 // (length * (columns + 1) * max(len(names), 1) + 100)
         if not is_shared:
             size = min(size, 2**20 // (1000 if table is None else 3 * table.size))
         size = max(1, size // RUNS) * RUNS

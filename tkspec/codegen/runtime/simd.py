@@ -158,17 +158,6 @@ def prefetch(_: Any, array: Any, place: Any) -> Any:
     return numba.void(array, numba.intp), emit
 
 
-@intrinsic
-def copy_row(_: Any, v: Any, source: Any, target: Any) -> Any:
-    """v[target : target + 8] = v[source : source + 8]"""
-
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        old, new = (_vectors_from(context, builder, v, given[0], at, at.type(0))[0] for at in given[1:])
-        builder.store(builder.load(old, align=8), new, align=8)
-
-    return numba.void(v, numba.intp, numba.intp), emit
-
-
 @inlined
 def exponential(x: float, less: float) -> float:
     """exp(x) - less, for `less` 0 or 1, to two units in the last place. It has no call and no branch.

@@ -107,16 +107,19 @@ class TracedClosedForm:
         elif len(values) == 1:
             found = t**degree * self._convolution(chosen[:1], t, known) * (1 / math.factorial(degree))
         else:
-            spread = self.spreads[chosen]
-            scaled = spread.scale() * t
-            near = self.rows.tracer.polynomial(scaled, [each() for each in spread.series]) * t**degree
-            near = near * self._of(spread.highest(), values, lambda name: self._convolution((name,), t, known))
+            rows, spread = self.rows, self.spreads[chosen]
+            scaled, alone = spread.scale() * t, {name: self._convolution((name,), t, known) for name in values}
+
+            def by_series() -> list[Value]:
+                series = rows.tracer.polynomial(scaled, [each() for each in spread.series]) * t**degree
+                return rows.planes([series * self._of(spread.highest(), values, alone.__getitem__)])
+
             slow, fast = (
                 self._of(end(), values, lambda name: self._convolution(without(chosen, name), t, known))
                 for end in (spread.highest, spread.lowest)
             )
-            is_near = value_of(scaled) <= series_reach(len(chosen))[0]
-            found = self.rows.m.where(is_near, near, (slow - fast) * spread.inverse())
+            is_near, far = value_of(scaled) <= series_reach(len(chosen))[0], (slow - fast) * spread.inverse()
+            (found,) = rows.numbers(rows.tracer.where_any(is_near, by_series, rows.planes([far])))
         known[chosen] = found
         return found
 

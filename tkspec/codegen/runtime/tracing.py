@@ -159,27 +159,51 @@ class Tracer(PlainFunctions):
             return Offset(self.builder.add(first.code, second.code), first.known + second.known)
         return first + second  # type: ignore[operator]
 
+    def multiple(self, offset: Offset, factor: int) -> Offset:
+        return Offset(self.builder.mul(offset.code, WORD(factor)), offset.known * factor)
+
     def index(self, number: Lanes) -> Offset:
         """From the first lane."""
         first = self.builder.extract_element(number.code, WORD(0)) if self.width > 1 else number.code
         return Offset(self.builder.fptosi(first, WORD))
 
-    def loop(self, start: int, stop: int | Offset, step: int = 1) -> Iterator[Offset]:
-        """For a `for` statement, whose body is then traced once. Only the memory carries over between rounds."""
-        builder, end = self.builder, self._word(stop)
+    def loop(self, start: int | Offset, stop: int | Offset, step: int = 1, carried: Any = ()) -> Iterator[Offset]:
+        """For a `for` statement, whose body is then traced once.
+
+        Only the memory carries over between rounds, and the list `carried`, in which the body may replace numbers.
+        """
+        builder, begin, end = self.builder, self._word(start), self._word(stop)
         entry, head, body, after = builder.block, *(builder.append_basic_block() for _ in range(3))
         builder.branch(head)
         builder.position_at_end(head)
-        counter = builder.phi(WORD)
+        counter, joined = builder.phi(WORD), [builder.phi(self.real) for _ in carried]
+        for place, phi in enumerate(joined):
+            phi.add_incoming(self.lift(carried[place]), entry)
+            carried[place] = Lanes(self, phi)
         builder.cbranch(builder.icmp_signed("<", counter, end), body, after)
         builder.position_at_end(body)
         self.v.forget()
         yield Offset(counter)
-        counter.add_incoming(WORD(start), entry)
+        for place, phi in enumerate(joined):
+            phi.add_incoming(self.lift(carried[place]), builder.block)
+            carried[place] = Lanes(self, phi)
+        counter.add_incoming(begin, entry)
         counter.add_incoming(builder.add(counter, WORD(step)), builder.block)
         builder.branch(head)
         builder.position_at_end(after)
         self.v.forget()
+
+    def where_any(self, test: Lanes, find: Callable[[], Sequence[Value]], others: Sequence[Value]) -> list[Value]:
+        """Like `where` for some numbers, but `find` costs nothing if no lane passes the test. It must not store."""
+        builder, mask, v = self.builder, ir.IntType(self.width), self.v
+        entry, held, bases = builder.block, dict(v.held), dict(v.bases)
+        with builder.if_then(builder.icmp_unsigned("!=", builder.bitcast(test.code, mask), mask(0))):
+            chosen, last = [self.where(test, *pair) for pair in zip(find(), others, strict=True)], builder.block
+        v.held, v.bases, joined = held, bases, [builder.phi(self.real) for _ in others]
+        for phi, new, old in zip(joined, chosen, others, strict=True):
+            phi.add_incoming(self.lift(old), entry)
+            phi.add_incoming(new.code, last)
+        return [Lanes(self, phi) for phi in joined]
 
     def each(self, rows: Sequence[tuple[int, ...]], most: float) -> Iterator[tuple[Value, ...]]:
         """The rows of indices one by one; or, past `most` of them, a loop over their table."""
