@@ -25,6 +25,17 @@ def test_random_models(shape, seed, target):
             oracle.assert_relative(tkspec.compile(case.model(), method, target).solve(case.times), expected)
 
 
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("shape", ["chain", "pairs", "dense"])
+def test_random_models_among_other_sets_in_the_lanes_of_the_general_kernel(shape, seed):
+    pytest.importorskip("numba")
+    case, expected = case_and_truth(shape, seed)
+    solver, rng = tkspec.compile(case.model(), "expm", "numba"), np.random.default_rng(seed)
+    solver.TRACED_ENTRIES, solver.square_and_apply = 0, None
+    sets = {f"k{n}": np.insert(10 ** rng.uniform(-8, 8, 18), seed, flow[2]) for n, flow in enumerate(case.flows)}
+    oracle.assert_relative(solver.solve(case.times, sets)[seed], expected)
+
+
 @pytest.mark.parametrize("gap", [0, 1e-16, 1e-12, 1e-8, 1e-4, 1e-2, 0.3])
 def test_a_chain_of_equal_and_nearly_equal_rates(gap, method, target):
     case = oracle.Case(7, [(n, n + 1, 0.013 * (1 + gap * n)) for n in range(6)], [1e-6, 40, 500, 2e4])

@@ -43,7 +43,7 @@ def rich_by_mpmath(t, ka, cl, v, q, weight, lag, dose, level):
 
 def without_general_path(solver):
     """Any use of the general propagators fails."""
-    for name in ("sum_terms", "square_and_apply"):
+    for name in ("sum_terms", "square_and_apply", "square_and_apply_lanes"):
         setattr(solver, name, None)
     return solver
 

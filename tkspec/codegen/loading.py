@@ -16,6 +16,7 @@ from tkspec.errors import TkspecError
 _KERNELS = {
     "sum_terms": "compiled_closed_form",
     "square_and_apply": "compiled_scaling_squaring",
+    "square_and_apply_lanes": "lanewise_scaling_squaring",
     "compiled_run": "linear_driver",
     "compiled_march": "compiled_engine",
 }

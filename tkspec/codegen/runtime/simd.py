@@ -11,11 +11,14 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from tkspec.codegen.runtime.arrays import Array
+
 # `contract` allows fused multiply-adds, which round once in place of twice. No flag reorders arithmetic.
 SETTINGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 inlined = numba.njit(inline="always", **SETTINGS)
 
 WIDTH = 8
+BLOCK = 4 * WIDTH
 
 
 def compiled(function: Any, **settings: Any) -> Any:
@@ -66,28 +69,44 @@ def _vector_type(name: str, parts: int) -> Any:
 
 VECTOR = _vector_type("Vector", 1)
 COMPLEX_VECTOR = _vector_type("ComplexVector", 2)
+FOUR_VECTORS = _vector_type("FourVectors", BLOCK // WIDTH)
 
 
 def _vector_of(array: Any) -> Any:
     return COMPLEX_VECTOR if array.dtype == numba.complex128 else VECTOR
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, arguments[1:3])
-    return builder.bitcast(pointer, context.get_value_type(_vector_of(signature.args[0])).as_pointer())
+    return builder.bitcast(pointer, context.get_value_type(kind).as_pointer())
+
+
+def _loaded(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_address(context, builder, signature, arguments, signature.return_type), align=8)
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     """array[row, column : column + 8]"""
-    return _vector_of(array)(array, numba.intp, numba.intp), lambda c, b, s, a: b.load(_address(c, b, s, a), align=8)
+    return _vector_of(array)(array, numba.intp, numba.intp), _loaded
+
+
+@intrinsic
+def load_block(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """array[row, column : column + BLOCK]"""
+    return FOUR_VECTORS(array, numba.intp, numba.intp), _loaded
+
+
+@intrinsic
+def no_block(_: Any) -> Any:
+    return FOUR_VECTORS(), lambda context, *_: context.get_constant_null(FOUR_VECTORS)
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+        builder.store(arguments[3], _address(context, builder, signature, arguments, vector), align=8)
 
     return numba.void(array, numba.intp, numba.intp, vector), emit
 
@@ -99,15 +118,20 @@ def zeros(_: Any, like: Any) -> Any:
 
 @intrinsic
 def add_scaled(_: Any, total: Any, factor: Any, vector: Any) -> Any:
-    """total + factor * vector. Imaginary parts are small steps, so the product of two is left out."""
+    """total + factor * vector. A `factor` that is a vector scales each of a block's four.
+
+    Imaginary parts are small steps, so the product of two is left out.
+    """
     is_complex, count = factor == numba.complex128, WIDTH * vector.parts
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         nothing, mask = context.get_constant_null(vector), cgutils.ir.VectorType(cgutils.int32_t, count)
 
         def added(before: Any, number: Any, numbers: Any) -> Any:
-            spread = builder.insert_element(nothing, number, cgutils.int32_t(0))
-            spread = builder.shuffle_vector(spread, nothing, mask([0] * count))
+            lanes = number if factor == VECTOR else builder.insert_element(nothing, number, cgutils.int32_t(0))
+            spread = builder.shuffle_vector(
+                lanes, lanes, mask([i % WIDTH if factor == VECTOR else 0 for i in range(count)])
+            )
             return builder.fadd(before, builder.fmul(spread, numbers, flags=["contract"]), flags=["contract"])
 
         if not is_complex:
@@ -116,7 +140,24 @@ def add_scaled(_: Any, total: Any, factor: Any, vector: Any) -> Any:
         step = added(arguments[0], builder.extract_value(arguments[1], 0), arguments[2])
         return added(step, builder.extract_value(arguments[1], 1), builder.shuffle_vector(arguments[2], nothing, moved))
 
-    return vector(vector, factor if is_complex else numba.float64, vector), emit
+    return vector(vector, factor if is_complex or factor == VECTOR else numba.float64, vector), emit
+
+
+@kernel
+def aligned(rows: int, width: int, like: Array) -> Array:
+    """Zeros whose rows each begin a cache line."""
+    memory = np.empty(rows * width + WIDTH, like.dtype)
+    memory.fill(0.0)
+    skip = int(-np.int64(memory.ctypes.data) % 64) // memory.itemsize
+    return memory[skip : skip + rows * width].reshape(rows, width)
+
+
+@inlined
+def store_four(out: Array, rows: tuple[int, int, int, int], column: int, p: Any, q: Any, r: Any, s: Any) -> None:
+    store(out, rows[0], column, p)
+    store(out, rows[1], column, q)
+    store(out, rows[2], column, r)
+    store(out, rows[3], column, s)
 
 
 def _vectors_from(context: Any, builder: Any, kind: Any, array: Any, first: Any, stride: Any) -> list[Any]:
