@@ -129,8 +129,8 @@ def square_and_apply(
             for first in range(0, count, GROUP):
                 length = min(GROUP, count - first)
                 for index in range(length):
-                    time = np.uintp(moving[np.uintp(first + index)])
-                    group[index], rows[time] = rows[time], free[index]
+                    mover = np.uintp(moving[np.uintp(first + index)])
+                    group[index], rows[mover] = rows[mover], free[index]
                 for _ in range(12):  # the place for the results is fetched from memory meanwhile
                     prefetch(out, one * times * out.shape[2] + fetched)
                     fetched = min(fetched + WIDTH, times * out.shape[2])
