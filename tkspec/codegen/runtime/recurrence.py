@@ -13,6 +13,7 @@ from tkspec.codegen.runtime.arrays import Array, Value
 from tkspec.codegen.runtime.protocols import Propagator
 
 RESTART = 128  # the most steps from a value that was calculated directly
+AT_ONCE = 2**17  # numbers, which stay in the processor's cache
 
 
 def is_on_grid(offset: Value, elapsed: Value, fastest: float, size: int) -> Value:
@@ -45,11 +46,12 @@ class Recurrence:
         else:
             propagator.advance(start, elapsed[::length], firsts, False)
         size = len(firsts) if firsts[rows:].any() else rows  # without the sources, if none is on
-        width = max(1, 50_000 // (size * count))
-        runs = max(1, 50_000 // (size * length * min(width, sets)))
+        is_steady = (self.squares[0][rows:size] == np.eye(len(firsts))[rows:size, :, None]).all()
+        width = -(-sets // -(-sets // max(1, AT_ONCE // (size * count))))
+        runs = max(1, AT_ONCE // (size * length * width))
         for first, run in product(range(0, sets, width), range(0, firsts.shape[1], runs)):
             part = slice(first, first + width)
-            found = self._by_doubling(firsts[:size, run : run + runs, part], part, length)
+            found = self._by_doubling(firsts[:size, run : run + runs, part], part, length, rows if is_steady else size)
             target = out[:, run * length : (run + runs) * length, part]
             found = found.swapaxes(1, 2).reshape(size, -1, found.shape[3])[:, : target.shape[1]]
             for row in [slice(None)] if size == rows else range(rows):
@@ -68,8 +70,11 @@ class Recurrence:
                 return True
         return False
 
-    def _by_doubling(self, firsts: Array, sets: slice, length: int) -> Array:
-        """Each of `firsts` after 0 to `length` - 1 steps, as [state, step, first, set]."""
+    def _by_doubling(self, firsts: Array, sets: slice, length: int, moving: int) -> Array:
+        """Each of `firsts` after 0 to `length` - 1 steps, as [state, step, first, set].
+
+        Only the first states are `moving`. The others are sources that keep their level.
+        """
         size, count, width = firsts.shape
         if is_lengthwise(firsts):
             found = np.empty((length * count, size, width), firsts.dtype).swapaxes(0, 1)
@@ -78,8 +83,10 @@ class Recurrence:
         found[:, :count] = firsts
         for level, square in enumerate(self.squares):
             if (later := found[:, count << level : count << level + 1]).size:
-                matrix = square[:size, :size, sets if square.shape[2] > 1 else slice(1)]
-                multiply_sets(matrix, found[:, : later.shape[1]], later)
+                matrix = square[:moving, :size, sets if square.shape[2] > 1 else slice(1)]
+                multiply_sets(matrix, found[:, : later.shape[1]], later[:moving])
+                if count << level + 1 < found.shape[1]:
+                    later[moving:] = found[moving:, : later.shape[1]]
         return found.reshape(size, length, count, width)
 
 
