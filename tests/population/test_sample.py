@@ -7,7 +7,10 @@ from scipy import stats
 
 import tkspec
 from tests import oracle
+from tkspec.compiler import system_of
+from tkspec.population.sample import plan_study
 from tkspec.population.streaming_quantiles import HistogramEdges, StreamingSummary
+from tkspec.population.variability import Variability
 from tkspec.reporting.records import as_json
 
 LEVELS = np.array([0.1, 5, 50, 95, 99.9])
@@ -104,6 +107,14 @@ def test_the_targets_agree(target):
     assert tkspec.sample("tcm", 500, times=[1e4], parameters={"tc": 1e4}, target=target).bands[
         "central"
     ].mean == pytest.approx(expected.mean())
+
+
+@pytest.mark.parametrize(("days", "chosen"), [(1, "numpy"), (100, "numba")])
+def test_a_search_through_many_doses_repays_numba(days, chosen):
+    pytest.importorskip("numba")
+    system = system_of("pbtk")
+    variability = Variability.of(system.model, {}, "random")
+    assert plan_study(system, variability, [days], ("peak",), None, None, "auto", 500).target == chosen
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ from tkspec.simulation.time_grid import Duration, duration, output_times
 from tkspec.spec import ModelLike, resolve
 from tkspec.spec.loading import Overrides
 from tkspec.spec.quantities import Threshold, threshold_in
+from tkspec.symbolic.effort import results_in_search
 from tkspec.symbolic.steady_state import Array
 from tkspec.symbolic.sustained_inputs import why_no_steady_state
 from tkspec.system import System
@@ -138,7 +139,8 @@ def _each_row(
 
 def _target(system: System, target: str, sets: int, until: float | None) -> str:
     """The searches for peaks and crossings cost about as much as some hundred solves, or some dozen in a batch."""
-    return choose_target(system, target, 300 + 30 * sets, until or float(output_times(system, None).max()))
+    horizon = until or float(output_times(system, None).max())
+    return choose_target(system, target, 300 + 30 * sets, horizon, results_in_search(system, horizon) // 30)
 
 
 def _coefficients(long_run: LongRun | None, sizes: Array) -> dict[str, Numbers] | None:

@@ -23,6 +23,7 @@ from tkspec.simulation.time_grid import Duration, Times, duration, output_times
 from tkspec.spec import Model, ModelLike, resolve
 from tkspec.spec.loading import Overrides
 from tkspec.spec.quantities import threshold_in
+from tkspec.symbolic.effort import results_in_search
 from tkspec.symbolic.sustained_inputs import sustained_inflows
 from tkspec.system import System
 
@@ -226,10 +227,9 @@ def plan_study(
                 fix=f"Give fewer {option('times')}.",
                 code="limit",
             )
-        # Each search takes some solves, at a hundred times or more.
-        target = choose_target(
-            system, target, solves * (2 + 2 * sum(key in SEARCHED for key in keys)), grid[-1], quantities
-        )
+        each = 2 + 2 * sum(key in SEARCHED for key in keys)  # the solves for one individual
+        quantities += 0 if each == 2 else results_in_search(system, grid[-1]) // each
+        target = choose_target(system, target, solves * each, grid[-1], quantities)
         source = source_of(system, target=target)
     check_window(grid[-1] if source else None, window)
     return Study(
