@@ -5,8 +5,8 @@ import tkspec
 
 PACKAGE = Path(tkspec.__file__).parent
 LAYERS = ["errors limits files display version", "units", "expressions", "data", "spec", "system", "symbolic"]
-LAYERS += ["codegen", "compiler", "formats", "simulation", "endpoints", "verification", "population", "fitting"]
-LAYERS += ["reporting", "cli __main__ __init__"]
+LAYERS += ["codegen", "compiler", "formats", "simulation", "endpoints", "verification", "population", "structure"]
+LAYERS += ["fitting", "reporting", "app", "cli __main__ __init__"]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 
 

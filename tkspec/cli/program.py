@@ -35,6 +35,7 @@ _COMMANDS = {
     "gills": "gills.gills",
     "export": "exchange.export",
     "report": "exchange.report",
+    "app": "workbench.app",
 }
 
 
