@@ -18,6 +18,7 @@ from tkspec.errors import Location, TkspecError, option
 PathLike = str | os.PathLike[str]
 
 _OUTPUTS: ContextVar[list[tuple[PathLike, str]] | None] = ContextVar("outputs", default=None)
+_FOLDERS: ContextVar[tuple[Path, ...] | None] = ContextVar("folders", default=None)
 _MOST_LINKS = 40
 _WRITING_FIXES = {
     errno.ENOENT: "Check that its folder exists.",
@@ -50,6 +51,7 @@ _READABLE_AS = {("json", "yaml"), ("text", "markdown"), ("mermaid", "markdown")}
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """The file's content, unless it is missing, unreadable, longer than `limit` bytes, or about to be overwritten."""
     where = Location(str(path))
+    check_reach(path, where)
     check_input(path)
     try:
         with open(path, "rb") as stream:
@@ -65,6 +67,33 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
             code="limit",
         )
     return content
+
+
+@contextmanager
+def confined(*folders: PathLike) -> Iterator[None]:
+    """Within the body, it is an error to read a user's file that is not in one of these folders, or below it."""
+    token = _FOLDERS.set(tuple(Path(os.path.realpath(folder)) for folder in folders))
+    try:
+        yield
+    finally:
+        _FOLDERS.reset(token)
+
+
+def check_reach(path: PathLike, where: Location | None) -> None:
+    """Refuse a path that `confined` rules out. Call it before asking whether the file exists, which would tell."""
+    if (folders := _FOLDERS.get()) is None:
+        return
+    # The path as written comes first: following the links of one on a Windows share would ask another computer.
+    for resolve in (os.path.abspath, os.path.realpath):
+        with suppress(ValueError):  # a null character
+            if any(map(Path(resolve(path)).is_relative_to, folders)):
+                continue
+        raise TkspecError(
+            "the file lies outside the model's folder, and no other folder may be read here",
+            where,
+            "Put a copy beside the model, and give its name.",
+            code="outside-folder",
+        )
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import sympy
 from tkspec.data import Table, read_data
 from tkspec.errors import Location, Message, Problems, TkspecError, suggest
 from tkspec.expressions import TIME, symbol
+from tkspec.files import check_reach
 from tkspec.spec.document import Node
 from tkspec.spec.fields import UNREADABLE, Fields, check_name
 from tkspec.spec.model import Dose, Exposure, Model, Series, Value
@@ -114,6 +115,7 @@ def _series(node: Node, fields: Fields, folder: Path, warnings: Problems, is_lev
     if "file" in keys and keys <= {"file", "column", "origin", "date_order"}:
         where = node.value["file"].location
         path = folder / node.words("file")
+        check_reach(path, where)
         if not path.is_file():
             raise TkspecError(
                 f"there is no file '{path}'",

@@ -11,6 +11,7 @@ from pathlib import Path
 from tkspec import limits
 from tkspec.data import read_text
 from tkspec.errors import Location, Problems, TkspecError
+from tkspec.files import check_reach
 from tkspec.spec.document import Node, Scope, read_document
 from tkspec.spec.model import Part
 from tkspec.spec.pasted_text import pasted_marks
@@ -81,6 +82,7 @@ class PartFiles:
         if path.suffix.lower() not in _SUFFIXES:
             cause, fix = f"'{given.text}' is not a model file", f"Its name must end in {' or '.join(_SUFFIXES)}."
             raise TkspecError(cause, given.location, fix, code="wrong-suffix")
+        check_reach(path, given.location)
         if not os.path.isfile(path):
             fix = "The path is taken from the folder of the file that includes it."
             raise TkspecError(f"there is no file '{path}'", given.location, fix, code="no-such-file")

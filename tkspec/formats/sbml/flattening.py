@@ -17,7 +17,7 @@ from urllib.request import url2pathname
 import libsbml
 
 from tkspec.errors import Location, Message, TkspecError, suggest
-from tkspec.files import read_bytes
+from tkspec.files import check_reach, read_bytes
 from tkspec.formats.sbml.screening import MEND
 from tkspec.formats.sbml.sources import BYTES, Sources
 
@@ -177,6 +177,7 @@ def _local_path(external: _External, folder: Path) -> str:
             code="not-a-local-file",
         )
     path = str(folder / path)
+    check_reach(path, where)
     # Reading a pipe, a device or a kernel's file, which claims a size of 0, could wait for ever.
     if not os.path.isfile(path) or not os.path.getsize(path):
         cause = f"the external model '{path[-200:]}' " + (
