@@ -22,7 +22,7 @@ def population_figure(result: Population) -> Figure:
     if not result.bands:
         return _commitments(result)
     names = list(dict.fromkeys([*result.model.outputs, *result.bands]))[:_MOST_PANELS]
-    times, curves, count = _smooth(result, names)
+    times, curves, count = smooth_bands(result, names)
     across = min(len(names), 3)
     down = -(-len(names) // across)
     figure = new_figure(max(7.0, 3.3 * across), 0.8 + 2.8 * down)
@@ -45,7 +45,7 @@ def population_figure(result: Population) -> Figure:
     return figure
 
 
-def _smooth(result: Population, names: list[str]) -> tuple[Array, dict[str, dict[str, Array]], int]:
+def smooth_bands(result: Population, names: list[str]) -> tuple[Array, dict[str, dict[str, Array]], int]:
     """The output times may be too few to draw. Gives finer ones, the percentiles there, and of how many individuals."""
     times, every = result.times, list(result.bands)
     if not 1 < len(times) <= 2000:

@@ -1,0 +1,122 @@
+"""What the user has asked for. One `Call` gives both a function's keywords and the command that repeats it."""
+
+from __future__ import annotations
+
+import filecmp
+import os
+import shlex
+import subprocess
+from collections.abc import Iterator, Mapping
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from tkspec import limits
+from tkspec.errors import Location, TkspecError
+from tkspec.files import confined, read_bytes
+from tkspec.spec import Model, loads, resolve
+from tkspec.spec.loading import files_of
+
+
+@dataclass(frozen=True)
+class Document:
+    """A model as it stands in the editor. Its parts and series are in `folder`. `values` are those of the sliders."""
+
+    name: str
+    folder: Path
+    text: str
+    values: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def stem(self) -> str:
+        return Path(self.name).stem
+
+    def as_written(self) -> Model:
+        """The same object as long as the text and its files stay the same, so that it is compiled only once."""
+        model, stamps = _load(self.name, self.folder, self.text)
+        if stamps != _stamps(model):
+            _load.cache_clear()
+            model, _ = _load(self.name, self.folder, self.text)
+        return model
+
+    def model(self) -> Model:
+        return resolve(self.as_written(), dict(self.values))
+
+    def files(self) -> dict[str, bytes]:
+        """The text, and each file that it names, by its path from the model's folder."""
+        model = self.as_written()
+        linked = {Path(part.path): part.name for part in model.parts}
+        found = {self.name: self.text.encode()}
+        with confined(self.folder):
+            for path in map(Path, files_of(model)[1:]):
+                name = os.path.relpath(self.folder / linked.get(path, path), self.folder)
+                found[Path(name).as_posix()] = read_bytes(path, limits.DATA_FILE_BYTES)
+        return found
+
+
+@lru_cache(maxsize=4)
+def _load(name: str, folder: Path, text: str) -> tuple[Model, list[object]]:
+    if len(text.encode(errors="replace")) > limits.MODEL_FILE_BYTES:
+        cause = f"the text is larger than the limit of {limits.MODEL_FILE_BYTES / 1e6:g} MB"
+        raise TkspecError(cause, Location(name), "Check that it is the right one.", code="limit")
+    with confined(folder):
+        model = loads(text, file=name, path=folder / name)
+    return model, _stamps(model)
+
+
+def _stamps(model: Model) -> list[object]:
+    paths = sorted(map(str, files_of(model)[1:]))
+    return [os.path.exists(path) and (os.stat(path).st_mtime_ns, os.stat(path).st_size) for path in paths]
+
+
+@dataclass(frozen=True)
+class Call:
+    """`options` are keywords of the function that has the command's name. `table` is the data, or the draws."""
+
+    command: str
+    document: Document
+    options: Mapping[str, Any] = field(default_factory=dict)
+    table: Path | None = None
+
+    @contextmanager
+    def reading(self) -> Iterator[str]:
+        """Within the body, only the table and the model's folder can be read. Gives the table's path from there."""
+        if self.table is None:
+            with confined(self.document.folder):
+                yield ""
+        else:
+            with confined(self.document.folder, self.table.parent), chdir(self.table.parent):
+                yield self.table.name
+
+    def files(self) -> dict[str, bytes]:
+        """All that the command reads."""
+        return self.document.files() | ({self._table_name(self.table): self.table.read_bytes()} if self.table else {})
+
+    def line(self, output: str) -> str:
+        words = ["tkspec", self.command, self.document.name]
+        if self.table:
+            words += [*(["--draws"] if self.command == "sample" else []), self._table_name(self.table)]
+        for name, value in self.document.values:
+            words += ["--set", f"{name}={value!r}"]
+        for name, value in self.options.items():
+            words += _words(flag_of(name), value)
+        return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([*words, "-o", output])
+
+    def _table_name(self, table: Path) -> str:
+        """Beside the model, unless a different file has that name there."""
+        rival = self.document.folder / table.name
+        return f"data/{table.name}" if rival.is_file() and not filecmp.cmp(rival, table) else table.name
+
+
+def flag_of(keyword: str) -> str:
+    return "-n" if keyword == "n" else f"--{keyword.replace('_', '-')}"
+
+
+def _words(flag: str, value: object) -> list[str]:
+    if isinstance(value, Mapping):
+        return [word for name, each in value.items() for word in (flag, f"{name}={each}")]
+    if isinstance(value, list):
+        return [flag, ",".join(str(each).removesuffix(".0") for each in value)]
+    return [flag] if value is True else [flag, str(value)]

@@ -1,0 +1,194 @@
+"""All that the page shows of a workspace. A session sends the page whatever differs from the last time."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup, escape
+
+from tkspec.app import fields
+from tkspec.app.downloads import downloads
+from tkspec.app.workspace import PANELS, Workspace
+from tkspec.errors import TkspecError, printable
+
+State = dict[str, dict[str, Any]]
+_FLAG = re.compile(r"(?<![\w-])(?:--[a-z]+(?:-[a-z]+)*|-n(?= ))")
+_SEARCHED_SLIDERS = 12
+
+
+def _worded(text: object) -> Markup:
+    """A message's text. Each flag in it becomes a link to the field that has taken its place."""
+
+    def link(found: re.Match[str]) -> str:
+        label = fields.LABELS.get(found[0])
+        return f'<button type="button" class="goto" data-goto="{found[0]}">{label}</button>' if label else found[0]
+
+    return Markup(_FLAG.sub(link, str(escape(printable(str(text))))))
+
+
+def _plain(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_ENVIRONMENT.filters |= {"worded": _worded, "plain": _plain}
+_MACROS: Any = _ENVIRONMENT.get_template("panes.html.j2").module
+
+
+def state_of(space: Workspace) -> State:
+    """`html`, `charts`, `options` and `entries` go by the id of an element. A flag shows what has its `data-when`."""
+    state: State = {"html": {}, "charts": {}, "options": {}, "flags": dict.fromkeys(space.conditions(), True)}
+    _model(space, state)
+    _data(space, state)
+    _jobs(space, state)
+    if space.entry("view") == "downloads":
+        state["html"]["downloads"] = _MACROS.downloads(downloads(space))
+    state["entries"] = dict.fromkeys([*fields.FIELDS, "curves"], "") | space.edits.entries
+    draft, failure = space.edits.draft, space.shown("outline").problems
+    state["page"] = {
+        "workspace": space.id,
+        "editor": {"text": draft.document.text, "revision": space.revision},
+        "faulty": [
+            each.location.line for each in failure if each.location and each.location.file == draft.document.name
+        ],
+        "model": f"{draft.document.folder.name}/{draft.document.name}",
+        "title": draft.document.name,
+        "download": f"download/{space.id}/{space.offered[0]}",
+        "flags": sorted(name for name, holds in state.pop("flags").items() if holds),
+    }
+    return state
+
+
+def _messages(space: Workspace, *groups: tuple[str, Any]) -> str:
+    """Each group is a kind and its messages. A path is given from the model's folder."""
+    shown = _MACROS.messages([(kind, each) for kind, group in groups for each in group], space.document.name)
+    return str(shown).replace(str(escape(f"{space.document.folder}{os.sep}")), "")
+
+
+def _model(space: Workspace, state: State) -> None:
+    html, flags, draft, outline = state["html"], state["flags"], space.edits.draft, space.outline
+    checked, curves, pending = (
+        space.shown("outline"),
+        space.shown("curves"),
+        space.quick.pending() | space.slow.pending(),
+    )
+    errors = checked.problems or curves.problems
+    warnings = (*outline.warnings, *(curves.value.warnings if curves.value else ())) if outline and not errors else ()
+    html["verdict"] = _messages(
+        space,
+        ("error", errors),
+        ("sound", [outline.summary] if outline and not errors else ()),
+        ("warning", warnings),
+        ("note", () if errors else draft.notes),
+    )
+    sliders = outline.sliders if outline else ()
+    html["sliders"] = _MACROS.sliders(sliders) if outline else ""
+    moved = dict(space.document.values)
+    state["sliders"] = {each.name: _plain(moved.get(each.name, each.value)) for each in sliders}
+    state["options"]["curves"] = [(label, label) for label in outline.curves] if outline else []
+    state["charts"]["curves"] = curves.value.charts if curves.value else []
+    for name in PANELS:
+        shown = space.shown(name)
+        pane = None if shown.problems else shown.value
+        html[name] = _messages(space, ("error", shown.problems), ("warning", pane.warnings if pane else ()))
+        html[name] += pane.html if pane else ""
+    compared = space.shown("comparison")
+    state["charts"]["errors"] = compared.value.charts if compared.value and not compared.problems else []
+    flags |= {f"awaits-{name}": True for name in pending}
+    flags |= {
+        "stale-curves": bool(errors and curves.value),
+        "stale-panel": bool(checked.problems and outline),
+        "timeless": bool(outline and not outline.has_time),
+        "moved": bool(moved),
+        "many-sliders": len(sliders) > _SEARCHED_SLIDERS,
+        "edited": draft.document.text != draft.saved,
+        "lacks-file": not draft.file and any(each.code == "no-such-file" for each in errors),
+        "imported": bool(space.edits.importing or draft.source),
+        "has-earlier": bool(space.edits.earlier),
+        "uniform": bool(outline and not any(each.varies for each in sliders)) and "drawn" in flags,
+    }
+
+
+def _data(space: Workspace, state: State) -> None:
+    html, flags, edits, outline = state["html"], state["flags"], space.edits, space.outline
+    shown = space.shown("reading")
+    reading = None if shown.problems else shown.value
+    roles: dict[str, str] = shown.value.roles if shown.value else {}
+    needs_model = bool(reading and reading.is_bioaccumulation and reading.problems)
+    problems = shown.problems or (reading.problems if reading and not needs_model else ())
+    html["table-name"] = _MACROS.table_name(edits.table.name, reading) if edits.table else ""
+    html["columns"] = _MACROS.columns(roles, edits.roles, outline) if outline and not needs_model else ""
+    html["reading"] = _messages(
+        space,
+        ("error", problems if outline else space.shown("outline").problems),
+        ("warning", reading.warnings if reading else ()),
+        ("note", reading.notes if reading else ()),
+    )
+    html["cells"], state["charts"]["points"] = (reading.html, reading.charts) if reading else ("", [])
+    free = [each for each in (outline.sliders if outline else ()) if each.name not in roles.values()]
+    for name, field in fields.FIELDS.items():
+        if field.kind == "names":
+            default = [each.name for each in free if field.keyword == "fit" and not each.is_fixed]
+            html[name] = _MACROS.names(free, space.entry(name).split(",") if space.entry(name) else default)
+    spare = [column for column, role in roles.items() if role != "time" and role not in _series(space)]
+    deviations = [column for column in spare if shown.value and column in shown.value.numeric]
+    weights = {**fields.WEIGHTS, **{column: f"sd in column {column}" for column in deviations}}
+    state["options"]["fit-weights"] = list(weights.items())
+    state["options"]["fit-by"] = [("", "no, one for all"), *((column, column) for column in spare)]
+    flags |= {
+        "has-table": bool(edits.table),
+        "no-table": not edits.table,
+        "bioaccumulation": bool(reading and reading.is_bioaccumulation),
+        "can-fit": bool(edits.table) and not needs_model,
+        "observed": bool(outline and outline.has_observations)
+        and "least-squares" in flags
+        and not space.entry("fit-weights"),
+    }
+
+
+def _series(space: Workspace) -> tuple[str, ...]:
+    return (*space.outline.states, *space.outline.outputs) if space.outline else ()
+
+
+def _jobs(space: Workspace, state: State) -> None:
+    html, flags = state["html"], state["flags"]
+    state["progress"] = {name: job.share for name, job in space.jobs.items()}
+    for name, job in space.jobs.items():
+        flags |= {f"{name}-runs": job.is_running, f"{name}-rests": not job.is_running}
+        flags[f"{name}-cancelled"] = job.was_cancelled
+        html[f"{name}-problems"] = _messages(space, ("error", job.shown.problems))
+    for name in ("fit", "sample"):
+        result = space.result(name)
+        html[f"{name}-warnings"] = _messages(space, ("warning", result.warnings if result else ()))
+        html[f"{name}-result"] = result.findings if result else ""
+        html[f"{name}-details"] = result.details + _messages(space, ("note", result.notes)) if result else ""
+        state["charts"][name] = result.charts if result else []
+        flags |= {f"has-{name}": bool(result), f"no-{name}": not result, f"stale-{name}": _is_stale(space, name)}
+    fit = space.result("fit")
+    state["charts"]["posteriors"] = fit.posteriors if fit else []
+    html["fit-actions"] = _MACROS.fit_actions(downloads(space)["fit"][:2], fit.fitted) if fit else ""
+    flags["many-fits"] = bool(fit and len(fit.charts) > 2)
+    html["notice"] = str(escape(space.notice))
+    flags["has-toast"] = bool(space.notice or space.jobs["files"].is_running or space.jobs["files"].shown.problems)
+
+
+def _is_stale(space: Workspace, job: str) -> bool:
+    """Whether the model, the table or an option has changed since. Taking the estimates over is no such change."""
+    if not (result := space.result(job)):
+        return False
+    try:
+        call = space.fit_call(space.document) if job == "fit" else space.sample_call()
+    except TkspecError:
+        return True
+    return call not in (result.call, replace(result.call, document=result.fitted or result.call.document))
