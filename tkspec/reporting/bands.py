@@ -39,9 +39,11 @@ def population_figure(result: Population) -> Figure:
         if name in levels:
             axes.axhline(levels[name], color="C3", ls="--", lw=1, label="threshold")
         tidy(axes, f"time ({result.model.time_unit})", with_unit(name, result.units.get("amount", {}).get(name)))
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    entries = {text: mark for axes in figure.axes for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=5, frameon=False)
     drawn = f", with curves from the first {count:,}" if count < result.n else ""
-    figure.suptitle(label(f"{result.model.name}: {result.n:,} individuals{drawn}"))
+    left_out = f"\n{len(names)} of its {len(result.bands)} states and outputs" if len(names) < len(result.bands) else ""
+    figure.suptitle(label(f"{result.model.name}: {result.n:,} individuals{drawn}") + left_out)
     return figure
 
 
