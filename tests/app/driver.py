@@ -59,7 +59,9 @@ class Tab:
     def __init__(self, context, address):
         self.page, self.faults, self.requests = context.new_page(), [], []
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
-        self.page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
+        self.page.on(
+            "console", lambda line: line.type == "error" and self.faults.append(f"{line.text} {line.location}")
+        )
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.on("websocket", lambda socket: self.requests.append(socket.url))
         self.page.goto(address)

@@ -46,6 +46,8 @@ class Actions:
         self._edits.entries[name] = text
         if name.startswith("reading-"):  # the columns may be others now
             self._forget_columns()
+        elif name == "fit-guidance":
+            self._edits.roles = {k: v for k, v in self._edits.roles.items() if v in ("time", "-", "parent")}
 
     def type(self, text: str, revision: int) -> None:
         if revision == self._space.revision:
@@ -143,7 +145,7 @@ class Actions:
     def build_model(self) -> None:
         if table := self._edits.table:
             options = {"format": "mosaic", **self._space.keywords("reading", "uptake")}
-            self._open(Task(model_tasks.open_file, (table, options)), None)
+            self._open(Task(model_tasks.open_file, (table, options)), None, table)
 
     def match(self, column: str, role: str) -> None:
         """Only one column can be the time."""
@@ -152,9 +154,9 @@ class Actions:
 
     def fit(self) -> None:
         if self._edits.table:
-            self._space.jobs["fit"].start(
-                Task(result_tasks.fit, (self._space.fit_call(self._space.document),)), self._fitted
-            )
+            call = self._space.fit_call(self._space.document)
+            function = result_tasks.select if call.command == "select" else result_tasks.fit
+            self._space.jobs["fit"].start(Task(function, (call,)), self._fitted)
 
     def sample(self) -> None:
         call = self._space.sample_call()
@@ -189,7 +191,7 @@ class Actions:
         if not outcome.problems and not outcome.value.charts:
             self._edits.entries["summary"] = "table"
 
-    def _open(self, task: Task, source: Path | None) -> None:
+    def _open(self, task: Task, source: Path | None, table: Path | None = None) -> None:
         imported = source if source and source.suffix.lower() not in _NO_TABLES else None
 
         def opened(found: Opened) -> None:
@@ -198,8 +200,8 @@ class Actions:
                 self._take_table(found.table)
             elif found.document:
                 document = replace(found.document, text=as_typed(found.document.text))
-                self._replace(Draft(document, document.text, source=imported, notes=found.notes), is_another=True)
-                self._space.notice = f"Opened {document.name}."
+                draft = Draft(document, document.text, source=imported, table=table, notes=found.notes)
+                self._replace(draft, is_another=True)
 
         self._edits.importing = imported
         self._start(task, opened)

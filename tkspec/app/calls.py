@@ -73,7 +73,10 @@ def _stamps(model: Model) -> list[object]:
 
 @dataclass(frozen=True)
 class Call:
-    """`options` are keywords of the function that has the command's name. `table` is the data, or the draws."""
+    """`options` are keywords of the function that has the command's name. `table` is the data, or the draws.
+
+    `select` fits the models that its `guidance` names, and its `document` is only one of them.
+    """
 
     command: str
     document: Document
@@ -92,10 +95,11 @@ class Call:
 
     def files(self) -> dict[str, bytes]:
         """All that the command reads."""
-        return self.document.files() | ({self._table_name(self.table): self.table.read_bytes()} if self.table else {})
+        of_model = {} if self.command == "select" else self.document.files()
+        return of_model | ({self._table_name(self.table): self.table.read_bytes()} if self.table else {})
 
     def line(self, output: str) -> str:
-        words = ["tkspec", self.command, self.document.name]
+        words = ["tkspec", self.command, *([] if self.command == "select" else [self.document.name])]
         if self.table:
             words += [*(["--draws"] if self.command == "sample" else []), self._table_name(self.table)]
         for name, value in self.document.values:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tkspec.codegen.runtime.arrays import Array
-from tkspec.fitting import Fit, GroupedFits
+from tkspec.fitting import Fit, GroupedFits, GroupedSelections, Selection
 from tkspec.population.results import Population
 from tkspec.reporting.bands import smooth_bands
 from tkspec.reporting.figures import is_logarithmic
@@ -24,6 +25,7 @@ _FIRST_CURVES = 8  # the others wait in the legend
 _MOST_CURVES = 100
 _MOST_GROUPS = 10
 _MOST_CHARTS = 80
+_FEWEST_DRAWN = 1000  # individuals
 _RESIDUALS = {"none": "residual", "relative": "relative residual", "log": "log residual"}
 
 
@@ -48,9 +50,12 @@ def curve_chart(clock: str, label: str, times: Array, curves: Mapping[str, Array
     traces = [trace("line", name, times, curves[name], n, hidden=n >= _FIRST_CURVES) for n, name in enumerate(names)]
     heights = [peaks[name] for name in names[:_FIRST_CURVES] if peaks[name] > 0] or [1]
     is_signed = any((values < 0).any() for values in curves.values())
+    change = np.nan_to_num(abs(np.diff([curves[name] for name in names])), posinf=0).sum(0).cumsum()
+    # Nearly all that happens would lie in the first few pixels.
+    log_time |= bool(change[-1] > 0 and times[1:][change.searchsorted(0.8 * change[-1])] < times[-1] / 50)
     is_wide = log_time or max(heights) > 300 * min(heights)
     title = f"the highest {len(names)} of {len(curves)}" if len(names) < len(curves) else ""
-    return chart(clock, label, traces, logX=log_time, logY=is_wide and not is_signed, title=title)
+    return chart(clock, label, traces, logX=log_time, logY=is_wide and not is_signed, note=title)
 
 
 def comparison_chart(result: Comparison) -> Chart:
@@ -67,10 +72,18 @@ def comparison_chart(result: Comparison) -> Chart:
     return chart(clock, label, traces, logX=is_logarithmic(times), logY=True, fixed="y", decades=20)
 
 
-def fit_charts(result: Fit | GroupedFits) -> list[Chart]:
-    fits = {"": result} if isinstance(result, Fit) else {f"{result.by} {k}": each for k, each in result.fits.items()}
-    found = [each for title, fit in list(fits.items())[:_MOST_CHARTS] for each in _fitted(fit, title)]
-    return found[: 2 * _MOST_CHARTS]
+def fit_charts(result: Fit | GroupedFits | Selection | GroupedSelections) -> list[Chart]:
+    every = (each for title, fit in _titled(result) for each in _fitted(fit, title))
+    return list(islice(every, 2 * _MOST_CHARTS))
+
+
+def _titled(result: Fit | GroupedFits | Selection | GroupedSelections, title: str = "") -> Iterator[tuple[str, Fit]]:
+    if isinstance(result, Fit):
+        yield title, result
+        return
+    column = "" if isinstance(result, Selection) else f"{result.by} "
+    for label, part in (result.selections if isinstance(result, GroupedSelections) else result.fits).items():
+        yield from _titled(part, f"{title and title + ', '}{column}{label}")
 
 
 def _fitted(result: Fit, title: str) -> Iterator[Chart]:
@@ -84,6 +97,7 @@ def _fitted(result: Fit, title: str) -> Iterator[Chart]:
     varied = [name for name in result.groups[0] if len({each[name] for each in result.groups}) > 1]
     labels = [", ".join(f"{name} = {each[name]:g}" for name in varied) for each in groups]
     clock, band = f"time ({result.time_unit})", f"95% {'credible' if result.draws else 'confidence'} band"
+    is_log = result.weights == "log" or result.error == "lognormal"
     for name, series in result.series.items():
         curves, residuals = [], []
         for group, label in enumerate(labels or [""]):
@@ -103,7 +117,7 @@ def _fitted(result: Fit, title: str) -> Iterator[Chart]:
                 if (own := at & (series.censored == side)).any():
                     curves.append(trace(kind, label or text, series.time[own], series.observed[own], group))
             residuals.append(trace("points", label or "residual", series.time[at], series.residual[at], group))
-        yield chart(clock, with_unit(name, series.unit), curves, title=title, logX=log_time)
+        yield chart(clock, with_unit(name, series.unit), curves, title=title, logX=log_time, logY=is_log)
         label = "residual / sd" if result.error else _RESIDUALS.get(result.weights, "weighted residual")
         yield chart(clock, label, residuals, logX=log_time, fixed="y", legend=False, zero=True)
 
@@ -122,11 +136,12 @@ def posterior_charts(result: Fit) -> list[Chart]:
 
 
 def population_charts(result: Population) -> list[Chart]:
-    """The outputs come first. Each value is a percentile of all individuals, as in the tables."""
+    """The outputs come first. Between the output times, a large population is drawn from its first members."""
     if not (names := list(dict.fromkeys([*result.model.outputs, *result.bands]))[:_MOST_CHARTS]) or not result.bands:
         return []
     times, curves, count = smooth_bands(result, names)
-    if count < result.n:
+    title = f"curves: the first {count:,}; dots: all" if _FEWEST_DRAWN <= count < result.n else ""
+    if count < result.n and not title:
         times, curves = result.times, {name: result.bands[name].percentiles for name in names}
     limits = (
         {} if result.threshold is None else threshold_in(result.model, result.threshold, result.threshold_unit).levels
@@ -141,8 +156,10 @@ def population_charts(result: Population) -> list[Chart]:
         if len(levels) % 2:
             middle = levels[len(levels) // 2]
             traces.append(trace("marked" if len(times) < 60 else "line", f"{middle}%", times, values[middle]))
+        for level, exact in result.bands[name].percentiles.items() if title else ():
+            traces.append(trace("dots", f"{level}% of all", result.times, exact, unlisted=True))
         if name in limits:
             traces.append(trace("rule", "threshold", times, np.full(len(times), limits[name])))
         label = with_unit(name, result.units.get("amount", {}).get(name))
-        found.append(chart(clock, label, traces, logX=log_time, logY=log_time))
+        found.append(chart(clock, label, traces, logX=log_time, logY=log_time, note=title))
     return found

@@ -37,6 +37,9 @@ class Reading:
     roles: dict[str, str]
     numeric: tuple[str, ...]
     is_bioaccumulation: bool
+    states: tuple[str, ...]
+    outputs: tuple[str, ...]
+    parameters: tuple[str, ...]
     charts: list[charts.Chart] = field(default_factory=list)
     problems: tuple[Message, ...] = ()
     warnings: tuple[Message, ...] = ()
@@ -54,8 +57,13 @@ def reading(call: Call) -> Reading:
         roles={column: "time" if column == table.time else "" for column in table.columns},
         numeric=tuple(column for column, cells in table.columns.items() if cells.dtype.kind == "f"),
         is_bioaccumulation=_is_bioaccumulation(table),
+        states=model.states,
+        outputs=model.outputs,
+        parameters=tuple(model.parameters),
         notes=table.notes,
     )
+    if call.command == "select":
+        options = replace(options, error=options.error or "constant")
     if (by := call.options.get("by")) and by not in model.parameters:
         options = replace(options, map={**(options.map or {}), by: "-"})
     found = _matched(found, model, table, options)

@@ -35,9 +35,11 @@ def downloads(workspace: Workspace) -> dict[str, list[Download]]:
     """By what they are of: `model`, `fit` or `sample`."""
     found = {"model": _of_model(workspace)}
     if fit := workspace.result("fit"):
+        found["fit"] = _of_result(fit)
+    if fit and fit.call.command == "fit":
         call, name = replace(fit.call, command="report"), f"{fit.call.document.stem}_fit.html"
         task = Task(result_tasks.report_of_fit, (call, fit.inputs, name))
-        found["fit"] = [Download("Report", name, call.line(name), task), *_of_result(fit)]
+        found["fit"].insert(0, Download("Report", name, call.line(name), task))
     if population := workspace.result("sample"):
         found["sample"] = _of_result(population)
     return found

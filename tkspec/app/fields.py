@@ -69,13 +69,14 @@ def _rare(keyword: str, label: str, hint: str, read: Callable[[str], object], wh
 
 WEIGHTS = {"": "none", "relative": "relative", "log": "log", "per-series": "per series"}
 _UPTAKE = Field("uptake_until", "End of uptake", hint="such as 4, or 96 h")
-_TIME_UNIT = Field("time_unit", "Unit of time", hint="the table's, or d")
-_SHEET = Field("sheet", "Sheet", hint="name or number")
-_TIMES = Field("times", "Times", hint="0:10:0.5")
+_TIME_UNIT = Field("time_unit", "Unit of time", hint="its heading's, or d")
+_SHEET = Field("sheet", "Sheet", hint="detect")
+_TIMES = Field("times", "Times", hint="as 0:10:0.5")
 _THRESHOLD = Field("threshold", "Threshold", hint="none")
 _WINDOW = Field("window", "Window of the TWA", hint="none")
 _ERRORS = {name: name for name in ("constant", "per-series", "proportional", "combined", "lognormal")}
 _METHODS = {"": "Least squares", "likelihood": "Maximum likelihood", "bayes": "Bayes"}
+_GUIDANCE = {"": "the open one", "focus": "those of FOCUS", "nafta": "those of NAFTA"}
 _ORDERS = {"": "detect", "dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 
 FORMS: dict[str, tuple[Field, ...]] = {
@@ -96,20 +97,23 @@ FORMS: dict[str, tuple[Field, ...]] = {
     ),
     "uptake": (_UPTAKE, _TIME_UNIT),
     "fit": (
-        _choice("method", "Method", _METHODS),
+        _choice("guidance", "Model", _GUIDANCE),
+        _choice("method", "Method", _METHODS, "own-model"),
         Field("weights", "Weights", "select", when="least-squares"),
         _choice("error", "Errors", {"": "default", **_ERRORS}, "likelihood"),
         _choice("intervals", "Intervals", {"": "Wald", "profile": "profile", "bootstrap": "bootstrap"}, "optimum"),
         Field("by", "One fit for each", "select"),
-        Field("fit", "Parameters to fit", "names"),
+        Field("fit", "Parameters to fit", "names", when="own-model"),
+        Field("lod", "Limit of detection", hint="as in the cells", read=number, when="focus"),
+        Field("loq", "Limit of quantification", hint="none", read=number, when="focus"),
         _rare("seed", "Seed", "0", _whole),
         _rare("starts", "Starts", "default", _whole),
         _rare("samples", "Bootstrap refits", "500", _whole, "bootstrap"),
         _rare("draws", "Draws", "16000", _whole, "bayes"),
-        _rare("lipid", "Lipid fraction", "none", number),
-        _rare("growth_rate", "Growth rate", "none", number),
-        _rare("food_lipid", "Lipid in the food", "none", number),
-        _rare("feeding_rate", "Feeding rate", "none", number),
+        _rare("lipid", "Lipid fraction", "none", number, "own-model"),
+        _rare("growth_rate", "Growth rate", "none", number, "own-model"),
+        _rare("food_lipid", "Lipid in the food", "none", number, "own-model"),
+        _rare("feeding_rate", "Feeding rate", "none", number, "own-model"),
         Field("drop_zeros", "Leave out zeros", "check", read=bool, is_rare=True),
     ),
     "sample": (
@@ -131,8 +135,11 @@ LABELS = {flag_of(each.keyword): each.label for each in FIELDS.values()} | {"--m
 
 def conditions(entries: Mapping[str, str]) -> set[str]:
     """Those that follow from the forms themselves."""
-    method = entries.get("fit-method") or "least-squares"
-    found = {method, "likelihood" if method == "bayes" else "optimum"}
+    if guidance := entries.get("fit-guidance"):
+        found = {guidance, "optimum", *(["likelihood"] if guidance == "focus" else [])}
+    else:
+        method = entries.get("fit-method") or "least-squares"
+        found = {"own-model", method, "likelihood" if method == "bayes" else "optimum"}
     return found | ({"bootstrap"} if "optimum" in found and entries.get("fit-intervals") == "bootstrap" else set())
 
 

@@ -51,7 +51,9 @@ def page() -> Tag:
 
 def _model_view() -> Tag:
     described = {name: yaml.load(path.read_bytes(), LOADER)["description"] for name, path in bundled_models().items()}
-    editor = ui.input_code_editor("editor", language="yaml", word_wrap=True, tab_size=2, height="100%")
+    editor = ui.input_code_editor(
+        "editor", language="yaml", word_wrap=True, tab_size=2, height="100%", data_shiny_no_bind_input=True
+    )
     importing = tags.details(
         tags.summary("Options of the import"), _form("import"), _button("Import again", "import_again"), open=True
     )
@@ -66,6 +68,7 @@ def _model_view() -> Tag:
         editor,
         tags.div(
             _pane("verdict", role="status"),
+            _pane("import-notes"),
             _when("lacks-file", _chooser("Add the files that the model names…", "parts")),
             class_="verdict",
             tabindex=-1,
@@ -130,25 +133,22 @@ def _data_view() -> Tag:
         ),
         _when("has-table", tags.details(tags.summary("How to read it"), _form("reading"))),
     )
-    uptake = tags.div(
-        tags.p("This is a bioaccumulation test. Say when uptake ended, and its model is written for you."),
+    uptake = tags.details(
+        tags.summary("Bioaccumulation test"),
+        tags.p("Say when uptake ended, and the model is written for you."),
+        _when("written-for-another", tags.p("The open model was written for another table.", class_="stale")),
         _form("uptake", submits="build_model"),
-        _button("Write the model", "build_model"),
+        _button("Write the model", "build_model", style="btn-primary"),
         class_="offer",
+        data_open="unwritten",
     )
-    fitting = tags.div(
-        tags.h2("Columns"),
-        _pane("columns"),
-        tags.h2("Fit"),
-        _form("fit", submits="fit"),
-        _when(
-            "observed",
-            tags.p("The model has `observations`, so with no weights the fit is by likelihood.", class_="hint"),
-        ),
-    )
-    form = tags.div(source, _when("bioaccumulation", uptake), _when("can-fit", fitting), class_="scrolls")
+    columns = tags.div(tags.h2("Columns"), _pane("columns"))
+    observed = tags.p("The model has observations, so without weights this is a fit by likelihood.", class_="hint")
+    fitting = tags.div(tags.h2("Fit"), _form("fit", submits="fit"), _when("observed", observed))
+    parts = (_when("bioaccumulation", uptake), _when("has-columns", columns), _when("can-fit", fitting))
+    form = tags.div(source, *parts, class_="scrolls")
     side = tags.section(
-        form, _when("can-fit", _starter("Fit", "fit")), class_="box side", aria_label="Table and options"
+        form, _when("can-fit fit-runs", _starter("Fit", "fit")), class_="box side", aria_label="Table and options"
     )
     empty = tags.div(
         tags.h2("Drop a table here"),
@@ -240,7 +240,12 @@ def _form(form: str, submits: str | None = None) -> Tag:
 
 def _field(form: str, field: Field) -> Tag:
     name = f"{form}-{field.keyword}"
-    marks: TagAttrs = {"id": name, "data-entry": True, "data-flag": flag_of(field.keyword)}
+    marks: TagAttrs = {
+        "id": name,
+        "data-entry": True,
+        "data-shiny-no-bind-input": True,
+        "data-flag": flag_of(field.keyword),
+    }
     if field.kind == "check":
         shown = tags.label(tags.input(marks, type="checkbox"), f" {field.label}", class_="whole")
     elif field.kind == "names":
@@ -300,7 +305,12 @@ def _menu(title: str, action: str, choices: Mapping[str, str]) -> Tag:
 
 def _chooser(title: str, purpose: str) -> Tag:
     files = tags.input(
-        type="file", id=f"{purpose}-files", multiple=purpose != "data", data_purpose=purpose, hidden=True
+        type="file",
+        data_shiny_no_bind_input=True,
+        id=f"{purpose}-files",
+        multiple=purpose != "data",
+        data_purpose=purpose,
+        hidden=True,
     )
     return tags.div(
         tags.button(title, type="button", class_="btn btn-sm btn-outline-primary", data_chooses=True), files

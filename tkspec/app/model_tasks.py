@@ -64,8 +64,6 @@ class Outline:
     document: Document
     summary: str
     sliders: tuple[Slider, ...]
-    states: tuple[str, ...]
-    outputs: tuple[str, ...]
     curves: Mapping[str, tuple[str, ...]]
     has_observations: bool
     has_time: bool
@@ -106,8 +104,6 @@ def outline(document: Document) -> Outline:
         document=document,
         summary=" ".join(str(verdict).splitlines()[:2]),
         sliders=tuple(sliders),
-        states=model.states,
-        outputs=model.outputs,
         curves=_choices(model),
         has_observations=bool(model.observations),
         has_time=not model.time_integrated,

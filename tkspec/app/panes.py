@@ -90,8 +90,9 @@ def _model(space: Workspace, state: State) -> None:
         ("error", errors),
         ("sound", [outline.summary] if outline and not errors else ()),
         ("warning", warnings),
-        ("note", () if errors else draft.notes),
     )
+    notes = _messages(space, ("note", () if errors else draft.notes))
+    html["import-notes"] = _MACROS.folded(len(draft.notes), notes) if notes and len(draft.notes) > 2 else notes
     sliders = outline.sliders if outline else ()
     html["sliders"] = _MACROS.sliders(sliders) if outline else ""
     moved = dict(space.document.values)
@@ -111,6 +112,7 @@ def _model(space: Workspace, state: State) -> None:
         "stale-panel": bool(checked.problems and outline),
         "timeless": bool(outline and not outline.has_time),
         "moved": bool(moved),
+        "no-sliders": bool(outline and not sliders),
         "many-sliders": len(sliders) > _SEARCHED_SLIDERS,
         "edited": draft.document.text != draft.saved,
         "lacks-file": not draft.file and any(each.code == "no-such-file" for each in errors),
@@ -125,15 +127,19 @@ def _data(space: Workspace, state: State) -> None:
     shown = space.shown("reading")
     reading = None if shown.problems else shown.value
     roles: dict[str, str] = shown.value.roles if shown.value else {}
-    needs_model = bool(reading and reading.is_bioaccumulation and reading.problems)
+    used = ("time", *shown.value.states, *shown.value.outputs) if shown.value else ()
+    is_matched = any(role in used[1:] for role in roles.values())
+    is_written = bool(edits.table) and edits.draft.table == edits.table
+    is_offered = bool(reading and reading.is_bioaccumulation)
+    needs_model = is_offered and not is_matched and "own-model" in flags
     problems = shown.problems or (reading.problems if reading and not needs_model else ())
     html["table-name"] = _MACROS.table_name(edits.table.name, reading) if edits.table else ""
-    html["columns"] = _MACROS.columns(roles, edits.roles, outline) if outline and not needs_model else ""
+    html["columns"] = _MACROS.columns(shown.value, edits.roles) if shown.value else ""
     html["reading"] = _messages(
         space,
         ("error", problems if outline else space.shown("outline").problems),
         ("warning", reading.warnings if reading else ()),
-        ("note", reading.notes if reading else ()),
+        ("note", dict.fromkeys([*(edits.draft.notes if is_written else ()), *(reading.notes if reading else ())])),
     )
     html["cells"], state["charts"]["points"] = (reading.html, reading.charts) if reading else ("", [])
     free = [each for each in (outline.sliders if outline else ()) if each.name not in roles.values()]
@@ -141,7 +147,7 @@ def _data(space: Workspace, state: State) -> None:
         if field.kind == "names":
             default = [each.name for each in free if field.keyword == "fit" and not each.is_fixed]
             html[name] = _MACROS.names(free, space.entry(name).split(",") if space.entry(name) else default)
-    spare = [column for column, role in roles.items() if role != "time" and role not in _series(space)]
+    spare = [column for column, role in roles.items() if role not in used]
     deviations = [column for column in spare if shown.value and column in shown.value.numeric]
     weights = {**fields.WEIGHTS, **{column: f"sd in column {column}" for column in deviations}}
     state["options"]["fit-weights"] = list(weights.items())
@@ -149,16 +155,15 @@ def _data(space: Workspace, state: State) -> None:
     flags |= {
         "has-table": bool(edits.table),
         "no-table": not edits.table,
-        "bioaccumulation": bool(reading and reading.is_bioaccumulation),
-        "can-fit": bool(edits.table) and not needs_model,
+        "bioaccumulation": is_offered,
+        "unwritten": not is_written,
+        "written-for-another": bool(edits.draft.table) and not is_written,
+        "has-columns": bool(shown.value),
+        "can-fit": bool(shown.value) and not needs_model,
         "observed": bool(outline and outline.has_observations)
         and "least-squares" in flags
         and not space.entry("fit-weights"),
     }
-
-
-def _series(space: Workspace) -> tuple[str, ...]:
-    return (*space.outline.states, *space.outline.outputs) if space.outline else ()
 
 
 def _jobs(space: Workspace, state: State) -> None:

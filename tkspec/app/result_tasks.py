@@ -59,6 +59,13 @@ def fit(call: Call) -> Result:
         )
 
 
+def select(call: Call) -> Result:
+    inputs = call.files()
+    with call.reading() as data:
+        result = tkspec.select(data, progress=report_progress, **call.options)
+        return replace(_finished(call, inputs, result, "selection", {}), charts=charts.fit_charts(result))
+
+
 def sample(call: Call) -> Result:
     inputs = call.files()
     with call.reading() as draws:
@@ -69,15 +76,17 @@ def sample(call: Call) -> Result:
 
 def _finished(call: Call, inputs: Files, result: Any, kind: str, more: Files) -> Result:
     """The files are made now, because a worker that is cancelled later takes its results with it."""
-    stem, files = f"{call.document.stem}_{kind}", {}
+    subject = call.table.stem if call.table and call.command == "select" else call.document.stem
+    stem, files = f"{subject}_{kind}", {}
     with suppress(TkspecError):  # too large for a workbook
         files[f"{stem}.xlsx"] = as_workbook(views.tables_of(result))
     files |= {f"{stem}.csv": _csv(result), f"{stem}.json": records.as_json(result).encode(), **more}
     commands = {name: call.line(name) for name in files}
     files[f"{stem}.zip"] = _archive(inputs, commands, files)
     blocks = views.blocks_of(replace(result, warnings=(), notes=()))
-    cut = [n for n, each in enumerate(blocks) if isinstance(each, Heading) and each.level == 2][1:2] or [len(blocks)]
-    findings, details = as_pane(blocks[: cut[0]]), as_pane(blocks[cut[0] :])
+    starts = [n for n, each in enumerate(blocks) if isinstance(each, Heading) and each.level == 2]
+    cut = [*starts, len(blocks), len(blocks)][0 if kind == "selection" else 1]  # where the charts may stand
+    findings, details = as_pane(blocks[:cut]), as_pane(blocks[cut:])
     return Result(call, _digest(inputs), findings, details, result.warnings, result.notes, files, commands)
 
 

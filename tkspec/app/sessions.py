@@ -62,7 +62,7 @@ class Workbench:
         """A file may have been saved since it was opened, by another tab or another program."""
         with suppress(TkspecError):
             self.first = self.first.reread()
-        return Workspace(Edits(self.first, entries={"sample-n": "2000"}), self.uploads)
+        return Workspace(Edits(self.first), self.uploads)
 
     def _close_later(self, space: Workspace) -> None:
         self._closing[space.id] = asyncio.get_running_loop().call_later(_RELOAD_SECONDS, space.stop)

@@ -7,6 +7,7 @@ import copy
 import secrets
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from tkspec.app.uploads import Uploads
 from tkspec.app.workers import Task
 from tkspec.data import read_text
 from tkspec.errors import Message, TkspecError
+from tkspec.spec import bundled_models
 
 _TYPING_SECONDS = 0.2
 # The panels under the curves: each one's task, and the forms whose options it takes.
@@ -45,6 +47,7 @@ class Draft:
     saved: str  # its text when it was opened, or last saved
     file: Path | None = None  # what Save writes to: only ever the file that was named on the command line
     source: Path | None = None  # what it was imported from
+    table: Path | None = None  # the bioaccumulation test that it was written for
     notes: tuple[Message, ...] = ()
     # The value in the text that each slider was moved away from. When the text gives another, the slider yields.
     moved_from: dict[str, float] = field(default_factory=dict)
@@ -159,6 +162,8 @@ class Workspace:
 
     def fit_call(self, document: Document) -> Call:
         options = self.keywords("reading", "fit") | ({"map": dict(self.edits.roles)} if self.edits.roles else {})
+        if "guidance" in options:
+            return Call("select", _simplest_decline(), options, self.edits.table)
         if options.get("method") == "likelihood":
             del options["method"]
             if not (self.outline and self.outline.has_observations):
@@ -204,6 +209,13 @@ class Workspace:
             written, before = {each.name: each.value for each in self.outline.sliders}, self.edits.draft.moved_from
             self.revise(values=tuple((k, v) for k, v in self.document.values if written.get(k) == before[k]))
         self.changed()
+
+
+@cache
+def _simplest_decline() -> Document:
+    """It stands for the models of a guidance, whose columns all have the same names."""
+    path = bundled_models()["sfo"]
+    return Document(path.name, path.parent, read_text(path, limits.MODEL_FILE_BYTES))
 
 
 def _only(options: Any, names: Iterable[str]) -> dict[str, Any]:

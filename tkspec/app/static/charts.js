@@ -11,10 +11,12 @@ const STYLES = {
   band: (color) => ({ mode: "lines", line: { width: 0, color: `${color}40` }, fillcolor: `${color}30` }),
   steps: (color) => ({ mode: "lines", line: { color, shape: "hv", width: 1 }, fill: "tozeroy" }),
   points: marker("circle", 7),
+  dots: marker("circle", 3),
   crosses: marker("x-thin-open", 7),
   below: marker("triangle-down-open", 9),
   above: marker("triangle-up-open", 9),
 };
+const NOTE = { xref: "paper", yref: "paper", x: 1, y: 1, yanchor: "top", showarrow: false, font: { size: 10, color: "#566575" } };
 const CONFIG = {
   displaylogo: false,
   showTips: false,
@@ -39,7 +41,7 @@ function tracesOf(chart) {
     const shared = { ...style, name, legendgroup: name, x: each.x, visible: each.hidden ? "legendonly" : true };
     const uid = `t${chart.traces.indexOf(each)}`;
     if (each.kind !== "band") {
-      return { ...shared, uid, y: each.y, showlegend: entries.has(each), hovertemplate: "%{y:.5~g}" };
+      return { ...shared, uid, y: each.y, showlegend: entries.has(each) && !each.unlisted, hovertemplate: "%{y:.5~g}" };
     }
     const hovertemplate = "%{customdata:.5~g} to %{y:.5~g}";
     return [
@@ -85,7 +87,7 @@ function layoutOf(element, chart) {
     zeroline: name === "y" && Boolean(chart.zero),
     automargin: true,
   });
-  const count = new Set(chart.traces.map(({ name }) => name)).size;
+  const count = new Set(chart.traces.filter((each) => !each.unlisted).map(({ name }) => name)).size;
   const beside = { font: { size: 11 }, tracegroupgap: 0 };
   const above = { ...beside, orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" };
   const range = rangeOf(chart, isLog("y"));
@@ -97,6 +99,7 @@ function layoutOf(element, chart) {
     title: { text: literal(chart.title ?? ""), x: 0.01, y: 0.98, yanchor: "top", font: { size: 13, weight: 600 } },
     xaxis: { ...axis("x"), spikethickness: 1, spikecolor: "#9aa7b4" },
     yaxis: { ...axis("y"), range, autorange: !range, rangemode: "tozero" },
+    annotations: chart.note ? [{ ...NOTE, text: literal(chart.note) }] : [],
     showlegend: count > 1 && chart.legend !== false,
     legend: count > 5 ? beside : above,
     hovermode: chart.traces.some(({ kind }) => kind === "points") ? "closest" : "x unified",

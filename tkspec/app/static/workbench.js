@@ -2,7 +2,7 @@
 //
 // data-action    a click calls this method of Actions, with data-arguments
 // data-entry     a field whose text the workspace keeps under the element's id
-// data-when      shown while this flag is set; data-dim and data-disabled likewise
+// data-when      shown while this flag is set; data-dim, data-disabled and data-open likewise
 // data-goto      leads to the field that has this data-flag
 
 import { setCharts, forgetScales } from "./charts.js";
@@ -63,6 +63,9 @@ function showFlags() {
   for (const each of all("[data-when]")) each.hidden = !holds(each.dataset.when);
   for (const each of all("[data-dim]")) each.classList.toggle("dim", holds(each.dataset.dim));
   for (const each of all("[data-disabled]")) each.disabled = holds(each.dataset.disabled);
+  for (const each of all("[data-open]")) {
+    if (each.wasOpen !== holds(each.dataset.open)) each.open = each.wasOpen = holds(each.dataset.open);
+  }
   // The keyboard goes from Fit to Cancel, and back.
   const starter = focused.closest(".starter");
   if (starter && (focused.disabled || !focused.checkVisibility())) {
