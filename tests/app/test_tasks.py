@@ -87,7 +87,7 @@ def repeated(result, command):
     """Run the archive's command for JSON in a new folder, which must give the archive's own result."""
     archive = zipfile.ZipFile(io.BytesIO(next(v for k, v in result.files.items() if k.endswith(".zip"))))
     archive.extractall()
-    [line] = [line for line in Path("commands.txt").read_text().splitlines() if line.endswith(".json")]
+    [line] = [line for line in Path("commands.txt").read_text().splitlines() if ".json" in line]
     command(*(words := shlex.split(line))[1:])
     return Path(words[-1]).read_bytes() == Path("results", words[-1]).read_bytes()
 

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 import tkspec
 from tkspec.app import charts
 from tkspec.app.calls import Call
 from tkspec.app.model_tasks import as_pane
 from tkspec.data import Table
+from tkspec.data.records import holds_records, read_records
 from tkspec.errors import Message, TkspecError
 from tkspec.fitting.column_matching import match_columns
-from tkspec.fitting.dataset import read_dataset
+from tkspec.fitting.dataset import Dataset
 from tkspec.fitting.error_choice import error_kind
 from tkspec.fitting.grouping import table_for
 from tkspec.fitting.message_log import MessageLog
 from tkspec.fitting.options import Options, deviation_column
+from tkspec.fitting.record_dataset import _roles as record_roles
+from tkspec.fitting.record_dataset import read_any
 from tkspec.reporting import blocks
 from tkspec.reporting.figures import is_logarithmic
 from tkspec.spec import Model
@@ -37,6 +43,7 @@ class Reading:
     roles: dict[str, str]
     numeric: tuple[str, ...]
     is_bioaccumulation: bool
+    is_records: bool
     states: tuple[str, ...]
     outputs: tuple[str, ...]
     parameters: tuple[str, ...]
@@ -57,6 +64,7 @@ def reading(call: Call) -> Reading:
         roles={column: "time" if column == table.time else "" for column in table.columns},
         numeric=tuple(column for column, cells in table.columns.items() if cells.dtype.kind == "f"),
         is_bioaccumulation=_is_bioaccumulation(table),
+        is_records=holds_records(table, options.map or {}, model.parameters),
         states=model.states,
         outputs=model.outputs,
         parameters=tuple(model.parameters),
@@ -64,9 +72,11 @@ def reading(call: Call) -> Reading:
     )
     if call.command == "select":
         options = replace(options, error=options.error or "constant")
-    if (by := call.options.get("by")) and by not in model.parameters:
+    if (by := call.options.get("by")) and by not in model.parameters and not found.is_records:
         options = replace(options, map={**(options.map or {}), by: "-"})
     found = _matched(found, model, table, options)
+    if found.is_records:
+        return found
     measured = [column for column, role in found.roles.items() if role in (*model.states, *model.outputs)]
     return replace(found, charts=_points(table, measured or [each for each in found.numeric if each != table.time]))
 
@@ -74,14 +84,38 @@ def reading(call: Call) -> Reading:
 def _matched(found: Reading, model: Model, table: Table, options: Options) -> Reading:
     renamed, deviation, messages = options.map or {}, deviation_column(options.weights), MessageLog()
     try:
-        roles = match_columns(model, table, renamed, deviation, MessageLog())
-        taken = {roles.time: "time", **roles.measured, **{column: name for name, column in roles.settings.items()}}
-        taken |= dict.fromkeys(roles.deviations.values(), "standard deviation")
+        taken = (_items if found.is_records else _names)(model, table, renamed, deviation)
         found = replace(found, roles={column: taken.get(column, "") for column in table.columns})
-        read_dataset(model, table, renamed, deviation, bool(error_kind(model, options)), messages)
+        data = read_any(model, table, renamed, deviation, bool(error_kind(model, options)), messages)
     except TkspecError as error:
         return replace(found, problems=error.problems)
-    return replace(found, warnings=tuple(messages.warnings), notes=tuple(messages.notes))
+    drawn = _subjects(model, data) if found.is_records else []
+    return replace(found, charts=drawn, warnings=tuple(messages.warnings), notes=tuple(messages.notes))
+
+
+def _names(model: Model, table: Table, renamed: Mapping[str, str], deviation: str | None) -> dict[str, str]:
+    roles = match_columns(model, table, renamed, deviation, MessageLog())
+    taken = {roles.time: "time", **roles.measured, **{column: name for name, column in roles.settings.items()}}
+    return taken | dict.fromkeys(roles.deviations.values(), "standard deviation")
+
+
+def _items(model: Model, table: Table, renamed: Mapping[str, str], deviation: str | None) -> dict[str, str]:
+    records = read_records(table, renamed, model.parameters)
+    taken = {column: item for item, column in records.columns.items()}
+    _, roles = record_roles(model, records, renamed, deviation, MessageLog())
+    return roles.measured | {column: name for name, column in roles.settings.items()} | taken
+
+
+def _subjects(model: Model, data: Dataset) -> list[charts.Chart]:
+    """Lines join the samples of each course of doses."""
+    found = []
+    for name, at in data.series.items() if len(data) <= _DRAWN_ROWS else ():
+        breaks = np.flatnonzero(np.diff(data.group[at])) + 1
+        joined = charts.trace(
+            "marked", name, *(np.insert(each[at], breaks, np.nan) for each in (data.time, data.value))
+        )
+        found.append(charts.chart(f"time ({model.time_unit})", with_unit(name, data.units.get(name)), [joined]))
+    return found
 
 
 def _is_bioaccumulation(table: Table) -> bool:

@@ -14,6 +14,7 @@ from markupsafe import Markup, escape
 from tkspec.app import fields
 from tkspec.app.downloads import downloads
 from tkspec.app.workspace import PANELS, Workspace
+from tkspec.data.record_layout import ITEMS
 from tkspec.errors import TkspecError, printable
 
 State = dict[str, dict[str, Any]]
@@ -134,7 +135,7 @@ def _data(space: Workspace, state: State) -> None:
     needs_model = is_offered and not is_matched and "own-model" in flags
     problems = shown.problems or (reading.problems if reading and not needs_model else ())
     html["table-name"] = _MACROS.table_name(edits.table.name, reading) if edits.table else ""
-    html["columns"] = _MACROS.columns(shown.value, edits.roles) if shown.value else ""
+    html["columns"] = _MACROS.columns(shown.value, edits.roles, ITEMS) if shown.value else ""
     html["reading"] = _messages(
         space,
         ("error", problems if outline else space.shown("outline").problems),
@@ -147,7 +148,7 @@ def _data(space: Workspace, state: State) -> None:
         if field.kind == "names":
             default = [each.name for each in free if field.keyword == "fit" and not each.is_fixed]
             html[name] = _MACROS.names(free, space.entry(name).split(",") if space.entry(name) else default)
-    spare = [column for column, role in roles.items() if role not in used]
+    spare = [column for column, role in roles.items() if role not in (*used, *ITEMS) or role == "ID"]
     deviations = [column for column in spare if shown.value and column in shown.value.numeric]
     weights = {**fields.WEIGHTS, **{column: f"sd in column {column}" for column in deviations}}
     state["options"]["fit-weights"] = list(weights.items())
