@@ -46,29 +46,18 @@ def server(driver, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def context(driver):
+def window(driver):
+    """Tests share it, because a new one would have to compile the page's scripts again."""
     with driver.browser() as context:
-        yield context
+        yield driver.Tab(context)
 
 
 @pytest.fixture
-def new_tab(driver, context, server):
-    """Whatever a test does, its pages must have no error, and must ask no other host for anything."""
-    tabs = []
-
-    def new():
-        tabs.append(driver.Tab(context, server.address))
-        return tabs[-1]
-
+def tab(window, server):
+    """Whatever a test does, the page must have no error, and must ask no other host for anything."""
     server.file.write_text(FISH)
-    yield new
+    yield window.start(server.address)
     own = (server.address, server.address.replace("http:", "ws:"), "data:", "blob:")
-    for tab in tabs:
-        tab.page.close()
-        assert not tab.faults
-        assert [address for address in tab.requests if not address.startswith(own)] == []
-
-
-@pytest.fixture
-def tab(new_tab):
-    return new_tab()
+    assert not window.faults
+    assert window.requests
+    assert [address for address in window.requests if not address.startswith(own)] == []

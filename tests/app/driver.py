@@ -56,7 +56,7 @@ def browser():
 class Tab:
     """`faults` gathers the page's errors, and `requests` each address that it asks for."""
 
-    def __init__(self, context, address):
+    def __init__(self, context):
         self.page, self.faults, self.requests = context.new_page(), [], []
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
         self.page.on(
@@ -64,9 +64,17 @@ class Tab:
         )
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.on("websocket", lambda socket: self.requests.append(socket.url))
-        self.page.goto(address)
         self.editor = self.page.locator("#editor textarea")
+
+    def start(self, address):
+        """With a new workspace."""
+        if self.page.url == address:
+            self.page.evaluate("sessionStorage.clear()")
+        self.faults.clear()
+        self.requests.clear()
+        self.page.goto(address)
         expect(self["#title"]).not_to_be_empty()
+        return self
 
     def __getitem__(self, selector):
         return self.page.locator(selector)
@@ -98,4 +106,4 @@ class Tab:
     def wait_for(self, selector, condition):
         """Until the script `condition` holds of the element `e`."""
         check = f"(s) => {{ const e = document.querySelector(s); return Boolean(e && ({condition})); }}"
-        self.page.wait_for_function(check, arg=selector)
+        self.page.wait_for_function(check, arg=selector, polling=100)

@@ -154,8 +154,8 @@ def test_a_fit_outlasts_a_reload_and_ends_its_process_when_it_is_cancelled(tab, 
     expect(tab["[data-when=stale-fit]"].first).to_be_visible()
 
 
-def test_two_tabs_keep_their_own_edits_and_neither_saves_over_the_other(new_tab, server):
-    first, second, text = new_tab(), new_tab(), server.file.read_text()
+def test_two_tabs_keep_their_own_edits_and_neither_saves_over_the_other(tab, driver, server):
+    first, second, text = driver.Tab(tab.page.context).start(server.address), tab, server.file.read_text()
     first.editor.fill(text.replace("k1: 100", "k1: 300"))
     second.editor.fill(text.replace("k1: 100", "k1: 7"))
     second["#value-k2"].fill("2")
@@ -176,6 +176,7 @@ def test_two_tabs_keep_their_own_edits_and_neither_saves_over_the_other(new_tab,
     assert server.file.read_text() == text.replace("k1: 100", "k1: 300")
     assert list(server.file.parent.iterdir()) == [server.file]
 
+    first.page.close()
     second.open_bundled("ocm")
     second.press("Back")
     expect(second.editor).to_have_value(re.compile("# just typed"))

@@ -114,7 +114,9 @@ def test_the_command_of_a_fit_gives_the_same_bytes(name, options, command, tmp_p
 def test_an_archive_holds_the_parts_and_series_and_a_report_notices_when_they_change(command, tmp_path_factory):
     folder, elsewhere = tmp_path_factory.mktemp("model"), tmp_path_factory.mktemp("data")
     (folder / "parts").mkdir()
-    (folder / "parts" / "water.yaml").write_text(NAMING["level.csv"] % "../same.csv")
+    (folder / "parts" / "water.yaml").write_text(
+        NAMING["level.csv"] % "../same.csv" + "\nvariables: {warmth: {times: [0, 1], values: [4, 5]}}"
+    )
     (folder / "same.csv").write_text(SERIES)
     (elsewhere / "same.csv").write_text("time,fish\n1,0.4\n2,0.6\n6,1.1\n")
     text = "tkspec: 1\ninclude: [parts/water.yaml]\nparameters: {k: 1}\nflows: [{from: fish, rate: k}]"

@@ -124,7 +124,7 @@ class Actions:
         folder = self._space.uploads.folder(batch)
         if not (paths := files_in(folder)):
             raise TkspecError("there is no file to open", fix="Choose one.", code="no-such-file")
-        if purpose == "parts" and not self._edits.draft.file:
+        if purpose == "parts" and self._space.takes_files:
             self._rewrite(
                 Task(model_tasks.with_files, (self._space.document, folder)), "The files are beside the model."
             )
@@ -222,7 +222,7 @@ class Actions:
 
     def _take_table(self, path: Path) -> None:
         self.dismiss()
-        self._edits.table = path
+        self._edits.table, self._edits.importing = path, None
         self._space.clear("reading-", "uptake-")
         self._forget_columns()
         self._space.quick.shown.pop("reading", None)

@@ -17,7 +17,6 @@ from tkspec import limits
 from tkspec.errors import Location, TkspecError
 from tkspec.files import confined, read_bytes
 from tkspec.spec import Model, loads, resolve
-from tkspec.spec.loading import files_of
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Document:
     def as_written(self) -> Model:
         """The same object as long as the text and its files stay the same, so that it is compiled only once."""
         model, stamps = _load(self.name, self.folder, self.text)
-        if stamps != _stamps(model):
+        if stamps != _stamps(model, self.folder):
             _load.cache_clear()
             model, _ = _load(self.name, self.folder, self.text)
         return model
@@ -46,14 +45,12 @@ class Document:
 
     def files(self) -> dict[str, bytes]:
         """The text, and each file that it names, by its path from the model's folder."""
-        model = self.as_written()
-        linked = {Path(part.path): part.name for part in model.parts}
-        found = {self.name: self.text.encode()}
         with confined(self.folder):
-            for path in map(Path, files_of(model)[1:]):
-                name = os.path.relpath(self.folder / linked.get(path, path), self.folder)
-                found[Path(name).as_posix()] = read_bytes(path, limits.DATA_FILE_BYTES)
-        return found
+            named = _named_files(self.as_written(), self.folder)
+            found = {
+                path.relative_to(self.folder).as_posix(): read_bytes(path, limits.DATA_FILE_BYTES) for path in named
+            }
+        return {self.name: self.text.encode(), **found}
 
 
 @lru_cache(maxsize=4)
@@ -63,12 +60,17 @@ def _load(name: str, folder: Path, text: str) -> tuple[Model, list[object]]:
         raise TkspecError(cause, Location(name), "Check that it is the right one.", code="limit")
     with confined(folder):
         model = loads(text, file=name, path=folder / name)
-    return model, _stamps(model)
+    return model, _stamps(model, folder)
 
 
-def _stamps(model: Model) -> list[object]:
-    paths = sorted(map(str, files_of(model)[1:]))
-    return [os.path.exists(path) and (os.stat(path).st_mtime_ns, os.stat(path).st_size) for path in paths]
+def _named_files(model: Model, folder: Path) -> list[Path]:
+    """Its parts and series, under the names that the text has for them, which may be those of links."""
+    names = [part.name for part in model.parts] + [each.values[0].location.file for each in model.all_series()]
+    return sorted({Path(os.path.normpath(folder / name)) for name in names if name != model.file})
+
+
+def _stamps(model: Model, folder: Path) -> list[object]:
+    return [path.exists() and (path.stat().st_mtime_ns, path.stat().st_size) for path in _named_files(model, folder)]
 
 
 @dataclass(frozen=True)

@@ -111,9 +111,8 @@ def _subjects(model: Model, data: Dataset) -> list[charts.Chart]:
     found = []
     for name, at in data.series.items() if len(data) <= _DRAWN_ROWS else ():
         breaks = np.flatnonzero(np.diff(data.group[at])) + 1
-        joined = charts.trace(
-            "marked", name, *(np.insert(each[at], breaks, np.nan) for each in (data.time, data.value))
-        )
+        times, values = (np.insert(each[at], breaks, np.nan) for each in (data.time, data.value))
+        joined = charts.trace("marked", name, times, values)
         found.append(charts.chart(f"time ({model.time_unit})", with_unit(name, data.units.get(name)), [joined]))
     return found
 

@@ -67,7 +67,8 @@ def _rare(keyword: str, label: str, hint: str, read: Callable[[str], object], wh
     return Field(keyword, label, hint=hint, read=read, when=when, is_rare=True)
 
 
-WEIGHTS = {"": "none", "relative": "relative", "log": "log", "per-series": "per series"}
+# Those of least squares alone. A likelihood has `error` for them.
+WEIGHTS = {"relative": "relative", "log": "log", "per-series": "per series"}
 _UPTAKE = Field("uptake_until", "End of uptake", hint="such as 4, or 96 h")
 _TIME_UNIT = Field("time_unit", "Unit of time", hint="its heading's, or d")
 _SHEET = Field("sheet", "Sheet", hint="detect")
@@ -99,7 +100,7 @@ FORMS: dict[str, tuple[Field, ...]] = {
     "fit": (
         _choice("guidance", "Model", _GUIDANCE),
         _choice("method", "Method", _METHODS, "own-model"),
-        Field("weights", "Weights", "select", when="least-squares"),
+        Field("weights", "Weights", "select", when="own-model"),
         _choice("error", "Errors", {"": "default", **_ERRORS}, "likelihood"),
         _choice("intervals", "Intervals", {"": "Wald", "profile": "profile", "bootstrap": "bootstrap"}, "optimum"),
         Field("by", "One fit for each", "select"),

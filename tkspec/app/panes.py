@@ -12,6 +12,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from tkspec.app import fields
+from tkspec.app.data_tasks import Reading
 from tkspec.app.downloads import downloads
 from tkspec.app.workspace import PANELS, Workspace
 from tkspec.data.record_layout import ITEMS
@@ -116,7 +117,7 @@ def _model(space: Workspace, state: State) -> None:
         "no-sliders": bool(outline and not sliders),
         "many-sliders": len(sliders) > _SEARCHED_SLIDERS,
         "edited": draft.document.text != draft.saved,
-        "lacks-file": not draft.file and any(each.code == "no-such-file" for each in errors),
+        "lacks-file": space.takes_files and any(each.code == "no-such-file" for each in errors),
         "imported": bool(space.edits.importing or draft.source),
         "has-earlier": bool(space.edits.earlier),
         "uniform": bool(outline and not any(each.varies for each in sliders)) and "drawn" in flags,
@@ -127,9 +128,7 @@ def _data(space: Workspace, state: State) -> None:
     html, flags, edits, outline = state["html"], state["flags"], space.edits, space.outline
     shown = space.shown("reading")
     reading = None if shown.problems else shown.value
-    roles: dict[str, str] = shown.value.roles if shown.value else {}
-    used = ("time", *shown.value.states, *shown.value.outputs) if shown.value else ()
-    is_matched = any(role in used[1:] for role in roles.values())
+    is_matched = bool(reading and {*reading.states, *reading.outputs} & {*reading.roles.values()})
     is_written = bool(edits.table) and edits.draft.table == edits.table
     is_offered = bool(reading and reading.is_bioaccumulation)
     needs_model = is_offered and not is_matched and "own-model" in flags
@@ -143,16 +142,7 @@ def _data(space: Workspace, state: State) -> None:
         ("note", dict.fromkeys([*(edits.draft.notes if is_written else ()), *(reading.notes if reading else ())])),
     )
     html["cells"], state["charts"]["points"] = (reading.html, reading.charts) if reading else ("", [])
-    free = [each for each in (outline.sliders if outline else ()) if each.name not in roles.values()]
-    for name, field in fields.FIELDS.items():
-        if field.kind == "names":
-            default = [each.name for each in free if field.keyword == "fit" and not each.is_fixed]
-            html[name] = _MACROS.names(free, space.entry(name).split(",") if space.entry(name) else default)
-    spare = [column for column, role in roles.items() if role not in (*used, *ITEMS) or role == "ID"]
-    deviations = [column for column in spare if shown.value and column in shown.value.numeric]
-    weights = {**fields.WEIGHTS, **{column: f"sd in column {column}" for column in deviations}}
-    state["options"]["fit-weights"] = list(weights.items())
-    state["options"]["fit-by"] = [("", "no, one for all"), *((column, column) for column in spare)]
+    _fit_choices(space, state, shown.value)
     flags |= {
         "has-table": bool(edits.table),
         "no-table": not edits.table,
@@ -165,6 +155,29 @@ def _data(space: Workspace, state: State) -> None:
         and "least-squares" in flags
         and not space.entry("fit-weights"),
     }
+
+
+def _fit_choices(space: Workspace, state: State, reading: Reading | None) -> None:
+    """What is chosen stays among the choices, or the form would hide an option that is in force."""
+    roles, used = (
+        (reading.roles, {"time", *reading.states, *reading.outputs, *ITEMS} - {"ID"}) if reading else ({}, set())
+    )
+    free = [each for each in (space.outline.sliders if space.outline else ()) if each.name not in roles.values()]
+    for name, field in fields.FIELDS.items():
+        if field.kind == "names":
+            default = [each.name for each in free if field.keyword == "fit" and not each.is_fixed]
+            state["html"][name] = _MACROS.names(free, space.entry(name).split(",") if space.entry(name) else default)
+    spare = [column for column, role in roles.items() if role not in used]
+    numeric = [column for column in spare if reading and column in reading.numeric]
+    weights = {"": "none", **(fields.WEIGHTS if "least-squares" in state["flags"] else {})}
+    weights |= {
+        each: f"sd in {each}" for each in (*numeric, space.entry("fit-weights")) if each and each not in fields.WEIGHTS
+    }
+    if any("sd" in column.casefold() for column in numeric):
+        weights["sd"] = "each series' own sd"
+    state["options"]["fit-weights"] = list(weights.items())
+    by = {each: each for each in (*spare, space.entry("fit-by")) if each}
+    state["options"]["fit-by"] = [("", "no, one for all"), *by.items()]
 
 
 def _jobs(space: Workspace, state: State) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import traceback
 from contextlib import suppress
 from typing import Any
 
@@ -76,7 +77,7 @@ class _Link:
         self.space, self._actions, self._session = space, Actions(space), session
         self._sent: State = {"page": {"download": state_of(space)["page"]["download"]}}  # a reload must not repeat it
         self._is_behind = asyncio.Event()
-        self._sending = asyncio.create_task(self._send_changes())
+        self._sending = asyncio.create_task(self._keep_in_step())
         space.listener = self._is_behind.set
         space.changed()
 
@@ -91,6 +92,13 @@ class _Link:
     def close(self) -> None:
         self.space.listener = None
         self._sending.cancel()
+
+    async def _keep_in_step(self) -> None:
+        try:
+            await self._send_changes()
+        except Exception:  # the page must say that it is cut off, and not go on showing old results
+            traceback.print_exc()
+            await asyncio.shield(self._session.close())
 
     async def _send_changes(self) -> None:
         while await self._is_behind.wait():

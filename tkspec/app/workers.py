@@ -48,7 +48,7 @@ def prepare() -> None:
     if sys.platform == "linux":
         from multiprocessing import forkserver
 
-        _CONTEXT.set_forkserver_preload([f"tkspec.app.{name}_tasks" for name in ("model", "data", "result")])
+        _CONTEXT.set_forkserver_preload(["tkspec.app.warm_up"])
         forkserver.ensure_running()
 
 

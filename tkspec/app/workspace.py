@@ -117,6 +117,11 @@ class Workspace:
         """That of the last text that was sound."""
         return self.shown("outline").value
 
+    @property
+    def takes_files(self) -> bool:
+        """Whether files may be added to the model's folder. The user's own folders are never written to for that."""
+        return self.document.folder.is_relative_to(self.uploads.root)
+
     def shown(self, name: str) -> Shown:
         return (self.slow if name in PANELS else self.quick).shown.get(name, Shown())
 
@@ -164,9 +169,11 @@ class Workspace:
         options = self.keywords("reading", "fit") | ({"map": dict(self.edits.roles)} if self.edits.roles else {})
         if "guidance" in options:
             return Call("select", _simplest_decline(), options, self.edits.table)
+        if options.get("method") and options.get("weights") in fields.WEIGHTS:
+            del options["weights"]
         if options.get("method") == "likelihood":
             del options["method"]
-            if not (self.outline and self.outline.has_observations):
+            if "weights" in options or not (self.outline and self.outline.has_observations):
                 options.setdefault("error", "constant")
         return Call("fit", document, options, self.edits.table)
 
@@ -208,6 +215,9 @@ class Workspace:
         if name == "outline" and self.outline and not self.shown(name).problems:
             written, before = {each.name: each.value for each in self.outline.sliders}, self.edits.draft.moved_from
             self.revise(values=tuple((k, v) for k, v in self.document.values if written.get(k) == before[k]))
+            for key in ("fit-fit", "fit-random"):
+                if chosen := self.entry(key).strip(","):
+                    self.edits.entries[key] = ",".join(each for each in chosen.split(",") if each in written)
         self.changed()
 
 

@@ -122,7 +122,7 @@ def _read(text: str, file: str, path: Path | None, names_keys: bool = False, kno
 def resolve(model: ModelLike, parameters: Overrides | None = None) -> Model:
     """`model`, loaded if it is not yet, with `parameters` as its new defaults and checked again."""
     loaded = model if isinstance(model, Model) else load(model)
-    for file in files_of(loaded):
+    for file in _files_of(loaded):
         check_input(file)
     overrides = {} if parameters is None else _as_dict(parameters)
     if not overrides:
@@ -149,7 +149,7 @@ def resolve(model: ModelLike, parameters: Overrides | None = None) -> Model:
     return loaded
 
 
-def files_of(model: Model) -> list[str | Path]:
+def _files_of(model: Model) -> list[str | Path]:
     """The files that a model was read from: its own, those that it includes, and those that hold its series."""
     tables = {each.values[0].location.file for each in model.all_series()} - {model.file}
     return [*filter(None, [model.path]), *(part.path for part in model.parts), *tables]

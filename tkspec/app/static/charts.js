@@ -25,13 +25,16 @@ const CONFIG = {
   toImageButtonOptions: { filename: "tkspec", scale: 2 },
 };
 
-const groups = {}; // by name: the scales that the user has chosen
+const groups = {}; // by name: the scales in use, and those of them that the user has `chosen`
 const box = (name, axis) => document.getElementById(`${name}-${axis}`);
 
 // Plotly reads tags in a text, and %{...} in a template.
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "%&#123;");
 
+const hasPoints = (chart) => chart.traces.some(({ kind }) => kind === "points");
+
 function tracesOf(chart) {
+  const at = hasPoints(chart) ? " at %{x:.5~g}" : ""; // else the label is of all curves, and is headed by the time
   const named = new Set();
   // A name's entry in the legend is its last trace, which is drawn on top.
   const entries = new Set([...chart.traces].reverse().filter(({ name }) => !named.has(name) && named.add(name)));
@@ -41,9 +44,9 @@ function tracesOf(chart) {
     const shared = { ...style, name, legendgroup: name, x: each.x, visible: each.hidden ? "legendonly" : true };
     const uid = `t${chart.traces.indexOf(each)}`;
     if (each.kind !== "band") {
-      return { ...shared, uid, y: each.y, showlegend: entries.has(each) && !each.unlisted, hovertemplate: "%{y:.5~g}" };
+      return { ...shared, uid, y: each.y, showlegend: entries.has(each) && !each.unlisted, hovertemplate: `%{y:.5~g}${at}` };
     }
-    const hovertemplate = "%{customdata:.5~g} to %{y:.5~g}";
+    const hovertemplate = `%{customdata:.5~g} to %{y:.5~g}${at}`;
     return [
       { ...shared, uid: `${uid}low`, y: each.lower, showlegend: false, hoverinfo: "skip" },
       { ...shared, uid, y: each.y, customdata: each.lower, fill: "tonexty", showlegend: entries.has(each), hovertemplate },
@@ -51,30 +54,30 @@ function tracesOf(chart) {
   });
 }
 
-// Neither a curve that falls for ever, nor a band without bounds, may squeeze the rest out of sight.
+function extent(traces, isLog) {
+  const values = traces.flatMap(({ y, lower = [] }) => y.concat(lower)).filter((each) => each !== null && (!isLog || each > 0));
+  return [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), -Infinity)];
+}
+
+// Neither a curve that falls for ever, nor a band without bounds, may squeeze the data out of sight.
 function rangeOf(chart, isLog) {
-  const hasPoints = chart.traces.some(({ kind }) => kind === "points");
-  let [low, high, lowest, highest] = [Infinity, -Infinity, Infinity, -Infinity];
-  for (const { kind, hidden, y, lower = [] } of chart.traces) {
-    for (const value of hidden ? [] : y.concat(lower)) {
-      if (value === null || (isLog && value <= 0)) continue;
-      [lowest, highest] = [Math.min(lowest, value), Math.max(highest, value)];
-      if (!hasPoints || !["band", ...(isLog ? ["line"] : [])].includes(kind)) [low, high] = [Math.min(low, value), Math.max(high, value)];
-    }
-  }
+  const shown = chart.traces.filter((each) => !each.hidden);
+  const minor = hasPoints(chart) ? ["band", ...(isLog ? ["line"] : [])] : [];
+  const [lowest, highest] = extent(shown, isLog);
+  const [low, high] = extent(shown.filter(({ kind }) => !minor.includes(kind)), isLog);
   if (!(high > low)) return undefined;
   if (isLog) {
-    const floor = hasPoints ? low / 3 : Math.max(low, high / 10 ** (chart.decades ?? 6));
-    return [Math.log10(floor) - 0.05, Math.log10(hasPoints ? Math.min(highest, 10 * high) : high) + 0.15];
+    const floor = hasPoints(chart) ? low / 3 : Math.max(low, high / 10 ** (chart.decades ?? 6));
+    return [Math.log10(floor) - 0.05, Math.log10(Math.min(highest, 10 * high)) + 0.15];
   }
   const reach = high - Math.min(low, 0);
-  if (highest <= high + reach && lowest >= low - reach / 5) return undefined;
+  if (highest <= high + reach && lowest >= Math.min(low, 0) - reach / 5) return undefined;
   return [Math.max(lowest, Math.min(low, 0) - reach / 10), Math.min(highest, high + reach) + reach / 20];
 }
 
 function layoutOf(element, chart) {
   const chosen = groups[element.group] ?? {};
-  const isLog = (axis) => Boolean(chart.fixed?.includes(axis) ? chart[`log${axis.toUpperCase()}`] : chosen[`log${axis.toUpperCase()}`] ?? chart[`log${axis.toUpperCase()}`]);
+  const isLog = (axis) => Boolean((chart.fixed?.includes(axis) ? chart : chosen)[`log${axis.toUpperCase()}`]);
   const axis = (name) => ({
     title: { text: literal(chart[name]), standoff: 6, font: { size: 13 } },
     type: isLog(name) ? "log" : "linear",
@@ -102,7 +105,7 @@ function layoutOf(element, chart) {
     annotations: chart.note ? [{ ...NOTE, text: literal(chart.note) }] : [],
     showlegend: count > 1 && chart.legend !== false,
     legend: count > 5 ? beside : above,
-    hovermode: chart.traces.some(({ kind }) => kind === "points") ? "closest" : "x unified",
+    hovermode: hasPoints(chart) ? "closest" : "x unified",
     hoverlabel: { namelength: 30 },
     // The user's zoom and choice of curves last while a slider moves.
     uirevision: JSON.stringify([chart.y, isLog("x"), isLog("y"), chart.traces.map(({ name }) => name).sort()]),
