@@ -61,7 +61,7 @@ from tkspec.codegen.runtime.roots import (
 )
 from tkspec.codegen.runtime.rosenbrock import Rodas
 from tkspec.codegen.runtime.simd import compiled_with
-from tkspec.codegen.runtime.tracing import Tracer
+from tkspec.codegen.runtime.traced_functions import Tracer
 from tkspec.codegen.runtime.workspace import (
     FINISHED,
     OUTPUT_DUE,
@@ -106,21 +106,19 @@ def march_lanes(layout: Array, work: Array, arrays: tuple[Array, ...]) -> None:
 @cache
 def compiled_march(fields: np.dtype[Any]) -> Any:
     overload(invoke, jit_options=BARE)(lambda kernel, v: lambda kernel, v: call_address(kernel, v))
-    shared = [
-        attend,
-        begin,
-        close_job,
-        find_due,
-        finish,
-        first_step,
-        plan_segment,
-        record,
-        skip_ahead,
-        take_job,
+    shared = [attend, begin, close_job, find_due, finish, first_step, plan_segment, record, skip_ahead, take_job]
+    shared += [
         tighten,
+        enter_row,
+        enter_segment,
+        fail,
+        find_shifts,
+        fire,
+        fire_triggered,
+        follow_instant,
+        leave_segment,
     ]
-    shared += [enter_row, enter_segment, fail, find_shifts, fire, fire_triggered, follow_instant, leave_segment]
-    shared += [is_endless, is_hopeless, pass_instant, set_mode, settle_modes, settle_sliding, sliding_flag]
+    shared += [leave_segment, is_endless, is_hopeless, pass_instant, set_mode, settle_modes, settle_sliding, sliding_flag]
     shared += [is_out, deepest, first_crossing, first_root, look_ahead, margin_at, move_to, root_between, shortest_step]
     for function in shared:
         register_jitable(**BARE, forceinline=function in (record, find_due))(function)

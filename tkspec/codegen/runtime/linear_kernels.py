@@ -30,8 +30,9 @@ from tkspec.codegen.runtime.linear_driver import (
     SLOTS,
 )
 from tkspec.codegen.runtime.machine_code import link_kernels
+from tkspec.codegen.runtime.traced_functions import Tracer
 from tkspec.codegen.runtime.traced_numbers import LaneMath, TracedArray, untraced, value_of
-from tkspec.codegen.runtime.tracing import Offset, Tracer
+from tkspec.codegen.runtime.tracing import Offset
 
 
 class TooLargeError(Exception):

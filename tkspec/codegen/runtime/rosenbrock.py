@@ -16,7 +16,7 @@ from tkspec.codegen.runtime.arrays import Value
 from tkspec.codegen.runtime.intervals import Interval
 from tkspec.codegen.runtime.model_kernels import ModelKernels, put
 from tkspec.codegen.runtime.sparse_lu import SparseLu
-from tkspec.codegen.runtime.tracing import Tracer
+from tkspec.codegen.runtime.traced_functions import Tracer
 from tkspec.codegen.runtime.workspace import OUTPUT_DUE, QUIET, ROUNDING, RUNNING, STUCK, SUSPECT, OdeModel, Places
 
 GAMMA = 0.21193756319429014

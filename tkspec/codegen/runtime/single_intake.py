@@ -24,7 +24,7 @@ from tkspec.codegen.runtime.requests import DOSE_DATA, Request
 from tkspec.codegen.runtime.scaling_squaring import REACH, MatrixLayout
 from tkspec.codegen.runtime.simd import run_kernel
 from tkspec.codegen.runtime.solver import BatchSolver
-from tkspec.codegen.runtime.tracing import Tracer
+from tkspec.codegen.runtime.traced_functions import Tracer
 
 
 class SetUp(TracedModel):

@@ -12,7 +12,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from tkspec.codegen.runtime.arrays import Value
 from tkspec.codegen.runtime.dual_numbers import Dual, DualFunctions
-from tkspec.codegen.runtime.tracing import Lanes, Tracer
+from tkspec.codegen.runtime.traced_functions import Tracer
+from tkspec.codegen.runtime.tracing import Lanes
 
 
 def value_of(x: Value) -> Value:
