@@ -107,18 +107,8 @@ def march_lanes(layout: Array, work: Array, arrays: tuple[Array, ...]) -> None:
 def compiled_march(fields: np.dtype[Any]) -> Any:
     overload(invoke, jit_options=BARE)(lambda kernel, v: lambda kernel, v: call_address(kernel, v))
     shared = [attend, begin, close_job, find_due, finish, first_step, plan_segment, record, skip_ahead, take_job]
-    shared += [
-        tighten,
-        enter_row,
-        enter_segment,
-        fail,
-        find_shifts,
-        fire,
-        fire_triggered,
-        follow_instant,
-        leave_segment,
-    ]
-    shared += [leave_segment, is_endless, is_hopeless, pass_instant, set_mode, settle_modes, settle_sliding, sliding_flag]
+    shared += [tighten, enter_row, enter_segment, fail, find_shifts, fire, fire_triggered, follow_instant, set_mode]
+    shared += [leave_segment, is_endless, is_hopeless, pass_instant, settle_modes, settle_sliding, sliding_flag]
     shared += [is_out, deepest, first_crossing, first_root, look_ahead, margin_at, move_to, root_between, shortest_step]
     for function in shared:
         register_jitable(**BARE, forceinline=function in (record, find_due))(function)
