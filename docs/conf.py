@@ -10,7 +10,7 @@ copyright = "the tkspec authors"
 
 # The sidebar. A page that is not named here is listed under "More".
 manual_navigation = {
-    "Getting started": ["tutorial"],
+    "Getting started": ["tutorial", "workbench"],
     "Worked studies": ["study-fish", "study-soil", "study-dosimetry", "study-pbtk"],
     "Models": ["format", "units", "parts", "gets", "sbml"],
     "Predictions": ["endpoints", "dosimetry", "populations"],
