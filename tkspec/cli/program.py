@@ -26,6 +26,8 @@ _COMMANDS = {
     "run": "solving.run",
     "compare": "solving.compare",
     "analyze": "solving.analyze",
+    "identify": "structure.identify",
+    "reduce": "structure.reduce",
     "fit": "fitting.fit",
     "select": "fitting.select",
     "surface": "fitting.surface",
