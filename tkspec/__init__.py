@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from tkspec.fitting import fit as fit
     from tkspec.fitting import select as select
     from tkspec.fitting import surface as surface
+    from tkspec.fitting.identify import identify as identify
     from tkspec.formats.conversion import export as export
     from tkspec.formats.conversion import import_model as import_model
     from tkspec.formats.gets import GillMorphometry as GillMorphometry
@@ -51,6 +52,11 @@ if TYPE_CHECKING:
     from tkspec.spec import loads as loads
     from tkspec.spec.catalogue import models as models
     from tkspec.spec.catalogue import new as new
+    from tkspec.structure.findings import Remedy as Remedy
+    from tkspec.structure.reduce import reduce as reduce
+    from tkspec.structure.results import Identifiability as Identifiability
+    from tkspec.structure.results import Lump as Lump
+    from tkspec.structure.results import Reduction as Reduction
     from tkspec.symbolic.maths.derivation import Derivation as Derivation
     from tkspec.verification.check import Verdict as Verdict
     from tkspec.verification.check import check as check
@@ -67,6 +73,7 @@ else:
         "endpoints.each_row": ("Assessments",),
         "endpoints.peaks": ("Peak",),
         "fitting": ("Estimate", "Fit", "GroupedFits", "Surface", "fit", "surface"),
+        "fitting.identify": ("identify",),
         "fitting.selection": ("Candidate", "GroupedSelections", "Selection", "select"),
         "formats.conversion": ("export", "import_model"),
         "formats.gets": ("GillMorphometry", "gill_morphometry"),
@@ -77,6 +84,9 @@ else:
         "simulation.run": ("Simulation", "Simulations", "run"),
         "spec": ("Model", "load", "loads"),
         "spec.catalogue": ("models", "new"),
+        "structure.findings": ("Remedy",),
+        "structure.reduce": ("reduce",),
+        "structure.results": ("Identifiability", "Lump", "Reduction"),
         "symbolic.maths.derivation": ("Derivation",),
         "verification.check": ("Verdict", "check"),
         "verification.compare": ("Comparison", "compare"),

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tkspec.errors import Message, option
+from tkspec.fitting.equivalents import Equivalents
 from tkspec.fitting.error_model import LeastSquares
 from tkspec.fitting.intervals import Inference
 from tkspec.fitting.problem import Problem
@@ -25,7 +26,8 @@ def fit_warnings(problem: Problem, inference: Inference, others: list[Point]) ->
             "there are only as many values as parameters, so nothing is left to estimate their errors from",
             code="no-degrees-of-freedom",
         )
-    yield from _unidentifiable(inference)
+    equivalents = Equivalents(problem, inference)
+    yield from _unidentifiable(inference, equivalents)
     yield from _on_bounds(problem, inference)
     errors = inference.covariance.errors(inference.jacobian)
     is_poor = inference.has_error & (errors > abs(inference.values)) & (inference.search.transform.lower >= 0)
@@ -36,20 +38,19 @@ def fit_warnings(problem: Problem, inference: Inference, others: list[Point]) ->
             code="poorly-determined",
         )
     yield from _scatter(problem, inference)
-    yield from _equal_minima(inference, others)
+    yield from _equal_minima(inference, equivalents.solutions(others))
 
 
-def _equal_minima(inference: Inference, others: list[Point]) -> Iterator[Message]:
-    """Another minimum that is just as low, as when two rates can change places."""
-    search, best = inference.search, inference.best
-    for other in others if not inference.unidentifiable.any() else ():
-        if search.matches(other, best, 1e-6) and (abs(other.x - best.x) > 0.1).any():
-            values = zip(search.transform.names, search.transform.values(other.x), strict=True)
-            shown = ", ".join(f"{name} = {value:.4g}" for name, value in values)
-            yield Message(
-                f"{shown} fits equally well; the solution nearer to the starting values is given", code="equal-minimum"
-            )
-            return
+def _equal_minima(inference: Inference, solutions: list[np.ndarray]) -> Iterator[Message]:
+    """Other minima that are just as low, as when two rates can change places."""
+    if solutions:
+        names = inference.search.transform.names
+        differs = ~np.isclose(solutions, inference.values, rtol=1e-5, atol=0).all(0)
+        shown = [", ".join(f"{names[at]} = {each[at]:.4g}" for at in np.flatnonzero(differs)) for each in solutions]
+        text = f"{shown[0]} fits equally well"
+        if len(shown) > 1:
+            text = f"{len(shown)} other solutions fit equally well: {'; '.join(shown)}"
+        yield Message(f"{text}; these data cannot tell which is right", code="equal-minimum")
 
 
 def _listing(inference: Inference, chosen: np.ndarray) -> str:
@@ -59,7 +60,7 @@ def _listing(inference: Inference, chosen: np.ndarray) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _unidentifiable(inference: Inference) -> Iterator[Message]:
+def _unidentifiable(inference: Inference, equivalents: Equivalents) -> Iterator[Message]:
     idle = inference.unidentifiable & ~inference.best.jacobian.any(0)
     if idle.any():
         yield Message(
@@ -67,9 +68,14 @@ def _unidentifiable(inference: Inference) -> Iterator[Message]:
             code="unidentifiable",
         )
     if (rest := inference.unidentifiable & ~idle).any():
+        known = ", ".join(
+            f"{text} = {value:.4g}" + (f" (standard error {error:.2g})" if error else "")
+            for text, value, error in equivalents.combinations()
+        )
         yield Message(
             f"the data cannot identify {_listing(inference, rest)}: other values of {_them(rest)} fit equally well, "
-            "so no standard error is given; fix a parameter, or use a simpler model",
+            f"so no standard error is given; {f'they do determine {known}; ' if known else ''}"
+            "fix a parameter, or use a simpler model",
             code="unidentifiable",
         )
 

@@ -19,9 +19,10 @@ from tkspec.files import PathLike, check_input, digest, format_for, guarding, wr
 from tkspec.fitting import Fit, fit
 from tkspec.fitting.options import FitOptions
 from tkspec.reporting import assessments, comparisons, curves, derivations, drawing, figures, fit_page, fit_plots
-from tkspec.reporting.blocks import Heading, Notes, Text
+from tkspec.reporting.blocks import Block, Heading, Notes, Text
 from tkspec.reporting.diagram import flow_graph
 from tkspec.reporting.markup import as_html
+from tkspec.reporting.structure_page import structure_sections
 from tkspec.simulation.run import run
 from tkspec.simulation.time_grid import Duration, Times
 from tkspec.spec import Model, ModelLike, resolve
@@ -43,7 +44,7 @@ def report(
     s_coefficients: Source | None = None,
     **fitting: Unpack[FitOptions],
 ) -> str:
-    """Write one self-contained HTML page about a model: its diagram, mathematics, curves and endpoints.
+    """Write one self-contained HTML page about a model: its mathematics, curves, endpoints and identifiability.
 
     Args:
         model: A model, a path, the name of a bundled model, or a dict.
@@ -82,10 +83,10 @@ def _page(
     until: Duration | None,
     s_coefficients: Source | None,
 ) -> str:
-    described, findings = given, ""
+    described, fitted, findings = given, None, ""
     sections = {}
     if data is not None:
-        described, findings, sections["Fit"] = _fit(given, data, fitting)
+        described, fitted, findings, sections["Fit"] = _fit(given, data, fitting)
     elif fitting:
         raise TkspecError(
             f"{option(next(iter(fitting)))} is an option of the fit",
@@ -95,9 +96,9 @@ def _page(
     derived = derive(described)
     graph = flow_graph(derived.system)
     if described.parameters:
-        fitted = [] if described is given else ["Fitted parameters have their estimates, here and below."]
-        changed = Notes(_overrides(given) + fitted)
-        sections = {"Parameters": as_html([*derivations.parameter_blocks(described)[1:], changed])} | sections
+        estimated = [] if described is given else ["Fitted parameters have their estimates, here and below."]
+        _, table, *rest = derivations.parameter_blocks(described)
+        sections = {"Parameters": as_html([table, Notes(_overrides(given) + estimated), *rest])} | sections
     if given.looked_up:
         sections["Nuclide data"] = as_html([Notes(given.looked_up)])
     sections["Mathematics"] = as_html(derivations.mathematics(derived), deeper=1)
@@ -108,6 +109,10 @@ def _page(
     is_asked = until is not None or s_coefficients is not None
     endpoints = partial(_endpoints, described, until, s_coefficients)
     sections["Endpoints"] = endpoints() if is_asked else _or_reason(endpoints)
+    if data is not None or s_coefficients is not None:  # the reader has come for the numbers
+        sections["Mathematics"] = sections.pop("Mathematics")
+    for title, blocks in structure_sections(described, fitted, times):
+        sections[title] = _or_reason(partial(_deeper, blocks))
     if not described.time_integrated:
         sections["Symbolic against numeric"] = _or_reason(lambda: _comparison(described, times))
     return _template().render(
@@ -126,12 +131,20 @@ def _page(
     )
 
 
-def _fit(model: Model, data: DataLike, options: FitOptions) -> tuple[Model, str, str]:
-    """The model to describe, the findings that lead the page, and the details. Fits by group have no one model."""
+def _fit(model: Model, data: DataLike, options: FitOptions) -> tuple[Model, Fit, str, str]:
+    """The model to describe, a fit, the findings that lead the page, and the details.
+
+    Fits by group have no one model. The first of them then stands for all.
+    """
     result = fit(model, data, **options)
     picture = _picture(fit_plots.fit_figure(result), "The fit and its residuals")
     findings, details = (as_html(each(result), deeper=1) for each in (fit_page.leading_blocks, fit_page.detail_blocks))
-    return result.model if isinstance(result, Fit) else model, findings, details + picture
+    described, one = (result.model, result) if isinstance(result, Fit) else (model, next(iter(result.fits.values())))
+    return described, one, findings, details + picture
+
+
+def _deeper(blocks: Callable[[], list[Block]]) -> str:
+    return as_html(blocks(), deeper=1)
 
 
 def _endpoints(model: Model, until: Duration | None, s_coefficients: Source | None) -> str:
