@@ -63,7 +63,8 @@ def compare_with_fits(label: str, design: Design, experiments: int) -> None:
     for name, planned in (plan.standard_errors or {}).items():
         if name in fits[0]:
             scatter = np.std([each[name].value for each in fits], ddof=1)
-            show(f"{label}: {name}", f"planned {planned:.4g}, {planned / scatter:.3f} times the fits' sd")
+            stated = np.median([each[name].se for each in fits])
+            show(f"{label}: {name}", f"{planned / scatter:.3f} of the fits' sd, {planned / stated:.3f} of their se")
 
 
 def linked(size: int, is_star: bool, is_leaky: bool) -> dict[str, Any]:
