@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,9 @@ from tkspec.cli import main
 
 # Resolved now, because tests change the working folder.
 REFERENCE = Path(os.environ.get("TKSPEC_REFERENCE") or Path(__file__).parents[2] / "shared" / "reference").resolve()
+
+# A worker soon holds millions of objects, and looking through them for garbage would take a good part of the run.
+gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.hookimpl(wrapper=True)

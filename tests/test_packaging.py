@@ -45,6 +45,7 @@ def run_skipping_tests(folder, **environment):
     )
     command = [sys.executable, "-m", "pytest", "-q", "--continue-on-collection-errors"]
     settings = os.environ | {"PYTHONPATH": str(ROOT), "CI": "", "TKSPEC_REFERENCE": ""} | environment
+    settings["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     done = subprocess.run(command, cwd=tests, env=settings, capture_output=True, text=True)
     return done.returncode, done.stdout.splitlines()[-1].split(" in ")[0]
 
