@@ -158,6 +158,8 @@ class _Assembly:
         if external.md5 and external.md5.lower() != _md5(path):
             cause = f"{path} has changed since its md5 checksum was taken"
             self.notes.append(Message(cause, where, code="checksum-mismatch"))
+        if root.getPlugin("comp") is None:  # without it, libsbml's copy of the model can crash the process
+            root.enablePackage(libsbml.CompExtension.getXmlnsL3V1V1(), "comp", True)
         return self.enter(root, path)
 
 
