@@ -23,6 +23,13 @@ PASTE = """(text) => {
     clipboardData.setData("text/plain", text);
     document.getElementById("paste").dispatchEvent(new ClipboardEvent("paste", {clipboardData, bubbles: true}));
 }"""
+# Playwright's own wait evaluates text in the page, which the page's policy forbids.
+WAIT = """async ([selector, patience]) => {
+    for (const start = Date.now(); Date.now() < start + patience; await new Promise((go) => setTimeout(go, 50))) {
+        const e = document.querySelector(selector);
+        if (e && (%s)) return true;
+    }
+}"""
 
 expect.set_options(timeout=PATIENCE)
 
@@ -105,5 +112,4 @@ class Tab:
 
     def wait_for(self, selector, condition):
         """Until the script `condition` holds of the element `e`."""
-        check = f"(s) => {{ const e = document.querySelector(s); return Boolean(e && ({condition})); }}"
-        self.page.wait_for_function(check, arg=selector, polling=100)
+        assert self.page.evaluate(WAIT % condition, [selector, PATIENCE]), condition

@@ -163,7 +163,7 @@ function listen() {
 
 $(document).on("shiny:disconnected", () => {
   // Whatever was typed from now on could not be kept.
-  editor.readonly = true;
+  editor.prismEditor?.setOptions({ readOnly: true });
   byId("gone").hidden = false;
 });
 Shiny.addCustomMessageHandler("state", show);
