@@ -82,6 +82,8 @@ class ExponentialFit:
         latest: dict[str, Array] = {}
 
         def residuals(x: Array) -> Array:
+            if not np.isfinite(x).all():  # the step from a point where no rate matters
+                return np.full(len(weights), np.inf)
             columns, slopes = self._columns(x)
             amplitudes, span, rest = _projected(columns, weights)
             moved = slopes * amplitudes * weights[:, None]

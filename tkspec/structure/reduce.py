@@ -93,6 +93,9 @@ def reduce(
     worst = float(errors.max())
     if terms and len(found.rates) < terms:
         notes.append(Message(f"{len(found.rates)} of the {terms} terms are as good as all", code="fewer-terms"))
+    if (excess := (abs(check(found.rates)[0]) @ abs(found.amplitudes) / abs(truth)).max()) > 1e3:
+        text = f"the terms cancel to 1 part in {excess:.0e}, so copy all their digits, or use the model file"
+        notes.append(Message(text, code="terms-cancel"))
     lumps, unused = _lumps(system, name, notes)
     held = f"from t = {start:g} to {stop:g} {loaded.time_unit}"
     return Reduction(
@@ -163,7 +166,7 @@ def _span(name: str, times: Array, values: Array, model: Model, notes: list[Mess
         cause = (
             f"{name} is 0 at all of these times" if not len(shown) else f"{name} needs two times at which it is not 0"
         )
-        raise TkspecError(cause, fix=f"Give the first and the last with {option('times')}.", code="bad-option")
+        raise TkspecError(cause, fix=f"A value of 0 has no relative error. Give a first and a last time that avoid it, with {option('times')}.", code="bad-option")
     if (shown[0], shown[-1]) != (times[0], times[-1]):
         text = (
             f"the stated times outside {shown[0]:g} to {shown[-1]:g} {model.time_unit} are left out: {name} is 0 there"
@@ -198,7 +201,7 @@ def _grid(start: float, stop: float, fastest: float, instants: Array, density: i
     parts.append(start + (stop - start) * (np.arange(_EVEN * density) + shift) / (_EVEN * density))
     per_decade = _PER_DECADE * density / math.sqrt(len(instants))
     for instant, following in zip(instants, [*instants[1:], stop], strict=True):
-        first = max(start - instant, min(0.01 / fastest, (following - instant) / 100), 1e-12 * following)
+        first = max(start - instant, min(0.01 / fastest, (following - instant) / 100), 1e-12 * instant)
         if first < following - instant:
             count = math.ceil(per_decade * math.log10((following - instant) / first)) + 3 * density
             parts.append(instant + first * ((following - instant) / first) ** ((np.arange(count) + shift) / count))
