@@ -29,8 +29,26 @@ _ALL = [
         type=click.Choice(["constant", "per-series", "proportional", "combined", "lognormal"]),
         help="Fit by maximum likelihood with these errors, and censor cells such as <0.1.",
     ),
-    click.option("--method", type=click.Choice(["ml", "bayes"]), default="ml", help="bayes needs the extra 'bayes'."),
+    click.option(
+        "--method",
+        type=click.Choice(["ml", "bayes", "focei", "laplace"]),
+        default="ml",
+        help="bayes needs the extra 'bayes'. With --random: focei (default) or laplace.",
+    ),
     click.option("--by", metavar="COLUMN", help="Fit each value of this column on its own."),
+    click.option(
+        "--random", metavar="NAMES", help="Fit mixed effects: these parameters, or all, differ between subjects."
+    ),
+    click.option(
+        "--subject", metavar="COLUMN", help="With --random: the column of subjects. Default: ID, or the like."
+    ),
+    click.option("--correlated", is_flag=True, help="With --random: estimate the effects' correlations too."),
+    click.option(
+        "--covariance", type=click.Choice(["sandwich", "hessian"]), help="With --random: the kind of standard errors."
+    ),
+    click.option(
+        "--evaluate", is_flag=True, help="With --random: keep the model's population, and fit only the subjects."
+    ),
     renaming,
     click.option("--drop-zeros", is_flag=True, help="Leave out measurements of 0."),
     click.option("--optimizer", type=click.Choice(["least-squares", "simplex"]), default="least-squares"),

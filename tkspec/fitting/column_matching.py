@@ -22,7 +22,11 @@ _NO_DEVIATION = re.compile(
     r"(varian[cz]|(?<![a-z])var(?![a-z]))|weigh|gewicht|poids|precision|^1 ?/|(?<![a-z])(?:w|wts?|wgt|n)(?![a-z])", re.I
 )
 # Columns whose labels may stand for separate studies.
-_STUDY = re.compile(r"(?:soil|subject|id|site|study|trial|system|location)(?:[ _.]?(?:id|no\.?|name|type))?", re.I)
+SUBJECT_NAME = re.compile(
+    r"(?:soil|u?subj(?:ect)?|id|individual|patient|volunteer|worker|animal|rat|mouse|dog|fish|site|study|trial|system"
+    r"|location|ds|data ?set)(?:[ _.]?(?:id|no\.?|nr\.?|number|name|type))?",
+    re.IGNORECASE,
+)
 
 # fish_rep1, fish (rep A) and fish_2, and fish.1, which pandas makes of a second column called fish.
 _REPLICATE = re.compile(
@@ -211,7 +215,7 @@ def warn_of_pooling(column: str, count: int, messages: MessageLog) -> None:
 
 
 def _report(column: str, model: Model, table: Table, found: ColumnRoles, messages: MessageLog) -> None:
-    if _STUDY.fullmatch(column) and (count := _time_courses(table, column, found)) > 1:
+    if SUBJECT_NAME.fullmatch(column) and (count := _time_courses(table, column, found)) > 1:
         warn_of_pooling(column, count, messages)
     elif _could_be_measured(table, column):
         messages.warn(

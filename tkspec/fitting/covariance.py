@@ -18,7 +18,7 @@ TAILS = ((1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)
 # A direction is flat if its standard error is this many e-folds: the linear theory then says nothing.
 _FLAT = 1e3
 # A quantity is undetermined if it changes by this share of itself along a flat direction.
-_LEAK = 1e-3
+LEAK = 1e-3
 
 
 class Covariance:
@@ -79,7 +79,7 @@ class Covariance:
 
     def undetermined(self, gradients: Array) -> Array:
         """For each row of gradients, relative to its quantity's size: whether the data leave that quantity open."""
-        return np.linalg.norm(gradients @ self.flat, axis=-1) > _LEAK
+        return np.linalg.norm(gradients @ self.flat, axis=-1) > LEAK
 
     def errors(self, gradients: Array) -> Array:
         """Standard errors by the delta method."""
@@ -89,15 +89,18 @@ class Covariance:
         """Student's interval, taken on a logarithmic scale for a positive quantity."""
         if not self.exists:
             return Estimate(value)
-        error = float(self.errors(gradient))
-        reach = self.quantile * error
-        if is_logarithmic and value > 0:
-            factor = math.exp(reach / value) if reach < 50 * value else math.inf
-            low, high = value / factor, value * factor
-        else:
-            low, high = value - reach, value + reach
-        high = min(high, float(limits[1]))
-        return Estimate(value, error, max(low, float(limits[0])), high if high < math.inf else None)
+        return wald(value, float(self.errors(gradient)), self.quantile, is_logarithmic, limits)
+
+
+def wald(value: float, error: float, quantile: float, is_logarithmic: bool, limits: tuple[float, float]) -> Estimate:
+    reach = quantile * error
+    if is_logarithmic and value > 0:
+        factor = math.exp(reach / value) if reach < 50 * value else math.inf
+        low, high = value / factor, value * factor
+    else:
+        low, high = value - reach, value + reach
+    high = min(high, float(limits[1]))
+    return Estimate(value, error, max(low, float(limits[0])), high if high < math.inf else None)
 
 
 def _quantile(df: float) -> float:

@@ -44,12 +44,12 @@ class Dataset:
     before_dose: Array
     delay: Array  # how much later the model is read: a trough at time 0 of a steady state is that of the next dose
     row: Array  # the line in the file
+    record: Array  # an index into the table's rows, or -1 for a point of a curve
     group: Array
     settings: Mapping[str, Array]  # parameter to its value in each group
     units: Mapping[str, str]
     # Of dose records, in which a group is a course, and its settings are those of its first row.
     study: Study | None = None
-    record: Array | None = None  # an index into its rows
     # Where the subjects are known: their labels, and for each group an index into them.
     subjects: tuple[str, ...] = ()
     subject_of_group: tuple[int, ...] = ()
@@ -137,7 +137,9 @@ def read_points(
         column: usable_cells(table, column, name, bool(stated[column].limit), matching) if censors else []
         for column, name in found.measured.items()
     }
-    messages.notes += notes_without_censored(table, found.measured) if any(cells.values()) else table.notes
+    is_noted = any(note.code == "missing-value" for note in table.notes)  # a part of a table has no notes
+    has_own = any(cells.values()) or (not is_noted and placing.is_sample.all() and censors)
+    messages.notes += notes_without_censored(table, found.measured) if has_own else table.notes
     messages.notes += matching.notes
     messages.warnings += matching.warnings
     present = {column: _present(table, column, found, cells[column]) for column in found.measured}
@@ -172,6 +174,7 @@ def read_points(
                 "before_dose": before_dose,
                 "delay": _delays(model, before_dose & (time[at] == 0), settings, own),
                 "row": table.rows[at],
+                "record": at,
                 "group": own,
             }
         )
@@ -273,7 +276,9 @@ def _units(model: Model, table: Table, found: ColumnRoles, messages: MessageLog)
             )
     if model.amount_unit:
         return {name: str(model.units.get(name, "")) for name in found.measured.values()}
-    if len(of_states := sorted({unit for name, unit in units.items() if name in model.states})) > 1:
+    collected = {name for name, each in model.observations.items() if each.collect}
+    amounts = {name: parts[0] for name in collected & units.keys() if (parts := per_time(standard_unit(units[name])))}
+    if len(of_states := sorted({unit for name, unit in (units | amounts).items() if name in model.states})) > 1:
         messages.warn(
             f"the states are measured in different units ({', '.join(of_states)}): the numbers were not converted",
             code="unit-not-converted",

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import sympy
@@ -24,7 +24,6 @@ from tkspec.fitting.dataset import Dataset
 from tkspec.fitting.degradation import dosed_alone, formation, returns_to
 from tkspec.fitting.message_log import MessageLog
 from tkspec.fitting.options import Options
-from tkspec.fitting.transforms import Transform
 from tkspec.symbolic.sustained_inputs import sustained_inflows, why_no_long_run, why_no_steady_state
 from tkspec.system import System
 from tkspec.system.definitions import needed
@@ -37,6 +36,15 @@ _FACTOR, _DECLINE = "accumulation_factor", ("dt50", "dt90")
 Kinetics = dict[str, Array]  # [state or output, set]
 
 
+class Scale(Protocol):
+    """The coordinates of a search. The first stand for the model's fitted parameters."""
+
+    @property
+    def bounds(self) -> tuple[Array, Array]: ...
+
+    def values(self, x: Array) -> Array: ...
+
+
 class DerivedEndpoints:
     """Endpoints for rows of parameter values, under names such as `bcf(fish)`. NaN where one has no finite value."""
 
@@ -45,10 +53,13 @@ class DerivedEndpoints:
         self.options = replace(options, executor=None, progress=None)  # a result keeps this, and may be pickled
         model = system.model
         self.settings = {name: float(values[0]) for name, values in data.settings.items() if not np.ptp(values)}
+        if data.study:  # the covariates of records are those of the model, for which its parameters are typical
+            self.settings = {}
         self.varied = [name for name in data.settings if name not in self.settings]
         # A model's own level of 0 is only a placeholder, under which nothing would rise or fall.
         self.settings |= {
-            name: model.parameters[name].value or float(data.settings[name].max()) for name in self.varied
+            name: model.parameters[name].value or (0.0 if data.study else float(data.settings[name].max()))
+            for name in self.varied
         }
         self.grows = any(_GROWTH.fullmatch(flow.name) for flow in model.flows)
         self.factors = factor_kinds(model)
@@ -92,7 +103,7 @@ class DerivedEndpoints:
             found = np.array(list(self._columns(values).values())).reshape(-1, len(values)).T
         return np.where(np.isfinite(found), found, np.nan)
 
-    def linearize(self, transform: Transform, x: Array) -> tuple[Array, Array]:
+    def linearize(self, transform: Scale, x: Array) -> tuple[Array, Array]:
         """For rows of coordinates: the endpoints, and their gradients on a last axis.
 
         Endpoints are roots of curves, so these are differences. They are of second order, also beside a bound: where
@@ -115,6 +126,8 @@ class DerivedEndpoints:
         """What was measured, and the outputs; but only those that hold an amount. Each with its states."""
         system, found = self.system, {}
         for name in dict.fromkeys([*self.data.series, *system.model.outputs]):
+            if name in self.data.series and self.data.collect[self.data.series[name]].any():
+                continue  # its curve is that of all that was ever passed, and not of the samples
             used = needed([symbol(name)], system.definitions)
             states = enumerate(system.states)
             if parts := {index for index, state in states if state.derivative is None and state.symbol in used}:

@@ -36,7 +36,7 @@ def error_kind(model: Model, options: Options) -> str | None:
         return options.error
     if options.weights == "none" and model.observations:
         return DECLARED
-    if options.method == "bayes":
+    if options.method == "bayes" or options.random:
         return {"none": "per-series", "per-series": "per-series", "log": "lognormal"}.get(options.weights, "constant")
     return None
 

@@ -69,7 +69,7 @@ class ErrorModel(ABC):
         """Observed less predicted, on the scale that is fitted but not yet weighted."""
         return self.target - self.scaled(predicted)
 
-    def _slopes(self, prediction: Prediction) -> Array:
+    def slopes(self, prediction: Prediction) -> Array:
         """The derivatives of the predictions on the fitted scale."""
         assert prediction.d_value is not None
         if not self.is_log.any():
@@ -119,7 +119,7 @@ class LeastSquares(ErrorModel):
         misfit = self.misfit(prediction.value)
         weight = self.weight(misfit) / self.size
         residuals = misfit * weight
-        return Quadratic(np.sum(residuals**2, -1), residuals, -weight[..., None] * self._slopes(prediction))
+        return Quadratic(np.sum(residuals**2, -1), residuals, -weight[..., None] * self.slopes(prediction))
 
     def magnitude(self, cost: Any) -> Any:
         return cost + 1e-17
@@ -156,6 +156,11 @@ class Likelihood(ErrorModel):
     def studies(self, rows: Array) -> Self:
         return self if self.target.ndim == 1 else replace(self, target=self.target[rows], censored=self.censored[rows])
 
+    def only(self, kept: Array) -> Self:
+        """For some of the points."""
+        keys = ("is_log", "deviation", "target", "censored", "constant", "relative")
+        return replace(self, data=self.data.only(kept), **{key: getattr(self, key)[..., kept] for key in keys})
+
     def _parts(self, prediction: Prediction, values: Array) -> tuple[Array, Array]:
         own = values[:, values.shape[1] - len(self.constant) :]
         return own @ self.constant, own @ self.relative
@@ -185,9 +190,12 @@ class Likelihood(ErrorModel):
         return self.deviances(prediction, values).sum(-1)
 
     def quadratic(self, prediction: Prediction, values: Array) -> Quadratic:
-        """Fisher's scoring: a measured point has one row for its mean and one for its variance."""
+        return Quadratic(self.cost(prediction, values), *self.scoring(prediction, values))
+
+    def scoring(self, prediction: Prediction, values: Array) -> tuple[Array, Array]:
+        """Fisher's residuals and their Jacobian: the rows for the points' means, and then those for their variances."""
         sd = self.sd(prediction, values)
-        z, shift = self.misfit(prediction.value) / sd, self._slopes(prediction) / sd[..., None]
+        z, shift = self.misfit(prediction.value) / sd, self.slopes(prediction) / sd[..., None]
         widening = self._log_sd_slopes(prediction, values, sd / self.deviation)
         residuals, jacobian = [z, (1 - z * z) / math.sqrt(2)], [-shift, math.sqrt(2) * widening]
         if self.censored.any():
@@ -198,7 +206,7 @@ class Likelihood(ErrorModel):
             slopes = (self.censored * np.sqrt(hazard * gap))[..., None] * (shift + z[..., None] * widening)
             residuals = [np.where(is_measured, z, -np.sqrt(hazard / gap)), residuals[1] * is_measured]
             jacobian = [np.where(is_measured[..., None], -shift, slopes), jacobian[1] * is_measured[..., None]]
-        return Quadratic(self.cost(prediction, values), np.concatenate(residuals, 1), np.concatenate(jacobian, 1))
+        return np.concatenate(residuals, 1), np.concatenate(jacobian, 1)
 
     def _log_sd_slopes(self, prediction: Prediction, values: Array, sd: Array) -> Array:
         assert prediction.d_value is not None

@@ -12,8 +12,9 @@ from tkspec.data import DataLike, Origin, Table
 from tkspec.fitting.bayes import sample_posterior
 from tkspec.fitting.grouping import each_group, gathered, table_for
 from tkspec.fitting.maximum_likelihood import maximise
+from tkspec.fitting.mixed.estimation import fit_population
 from tkspec.fitting.options import CommonOptions, FitOptions, Options, Progress
-from tkspec.fitting.problem import pose
+from tkspec.fitting.problem import Problem, pose
 from tkspec.fitting.results import Fit, GroupedFits
 from tkspec.spec import Model, ModelLike, resolve
 from tkspec.spec.loading import Overrides
@@ -46,6 +47,11 @@ def fit(
     error: str | None = None,
     method: str = "ml",
     by: str | None = None,
+    random: str | Iterable[str] | None = None,
+    subject: str | None = None,
+    correlated: bool = False,
+    covariance: str | None = None,
+    evaluate: bool = False,
     map: Mapping[str, str] | None = None,
     drop_zeros: bool = False,
     optimizer: str = "least-squares",
@@ -72,13 +78,21 @@ def fit(
     Args:
         model: A model, a path or the name of a bundled model.
         data: A table, in any form that `read_data` takes. Its columns have the names of states, outputs or parameters.
+            With a column `AMT`, it holds dose records.
         fit: The parameters to fit. Default: all that are neither fixed nor set by a column.
         parameters: Starting or fixed values that replace the model's own.
         weights: `none`, `relative`, `log`, `per-series`, or the name of a column of standard deviations.
         error: Fit by maximum likelihood, with `constant`, `per-series`, `proportional`, `combined` or `lognormal`
             errors. Default: as the model's `observations` say, or least squares if it has none.
-        method: `ml` for the best fit, or `bayes` for the posterior.
+        method: `ml` for the best fit, or `bayes` for the posterior. With `random`: `focei`, which is the default,
+            or `laplace`.
         by: A column. Each of its values then gets a fit of its own.
+        random: The parameters that differ between subjects, or `all`. This fits mixed effects.
+        subject: The column that tells the subjects apart. Default: `ID`, or one with a name like `subject` or `soil`.
+        correlated: Whether the random effects have a full covariance, and not a diagonal one.
+        covariance: Where the standard errors of mixed effects come from: `sandwich` or `hessian`. Default: the
+            sandwich, if there are 10 subjects or more, and more than parameters.
+        evaluate: Whether to take the population as the model states it, and estimate only each subject's effects.
         map: For a column, the model's name for it, or `time`, or `-` to leave it out.
         drop_zeros: Whether to leave out measurements of 0.
         optimizer: `least-squares` or `simplex`.
@@ -116,7 +130,13 @@ def fit(
 
 
 def fit_table(model: Model, table: Table, options: Options) -> Fit:
-    return (sample_posterior if options.method == "bayes" else maximise)(pose(model, table, options))
+    return estimate(pose(model, table, options))
+
+
+def estimate(problem: Problem) -> Fit:
+    if problem.random:
+        return fit_population(problem)
+    return (sample_posterior if problem.options.method == "bayes" else maximise)(problem)
 
 
 def _fit_groups(model: Model, table: Table, by: str, options: Options) -> GroupedFits:

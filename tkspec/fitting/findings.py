@@ -39,11 +39,13 @@ class Findings:
     @cached_property
     def _found(self) -> dict[str, dict[str, Estimate]]:
         endpoints, log = self.endpoints, self.log
-        derived = self.estimate(log)
+        derived = {name: _without_noise(each) for name, each in self.estimate(log).items()}
         self._explain_missing(derived)
         if beyond := self._beyond(derived):
-            end = f"{endpoints.data.time.max():g} {endpoints.system.model.time_unit}"
-            log.note(f"extrapolated past the last sample, at {end}: {', '.join(beyond)}", code="extrapolated")
+            text = (
+                f"extrapolated, for they are longer than the rise or the decline that was sampled: {', '.join(beyond)}"
+            )
+            log.note(text, code="extrapolated")
         for name, each in derived.items():
             if name.startswith("assimilation") and (each.value or 0) > 1:
                 log.note(
@@ -116,6 +118,14 @@ class Findings:
                     f"{name} is under 80% of the kinetic factor, so the uptake may have ended before a steady state",
                     code="no-plateau",
                 )
+
+
+def _without_noise(estimate: Estimate) -> Estimate:
+    """The gradient of an endpoint that no fitted parameter moves is rounding."""
+    value = estimate.value
+    return (
+        Estimate(value, 0.0, value, value) if value and estimate.se and estimate.se < 1e-10 * abs(value) else estimate
+    )
 
 
 def _parts(name: str) -> tuple[str, str]:

@@ -44,7 +44,11 @@ def check_names(model: Model, names: Iterable[str], set_by_data: Collection[str]
 
 
 def choose(
-    system: System, wanted: str | Iterable[str] | None, set_by_data: Collection[str], idle: Collection[str]
+    system: System,
+    wanted: str | Iterable[str] | None,
+    set_by_data: Collection[str],
+    idle: Collection[str],
+    may_be_none: bool = False,
 ) -> tuple[str, ...]:
     """The parameters to fit: those `wanted`, or else all that are not fixed, set by the data or `idle`."""
     parameters = system.model.parameters
@@ -53,7 +57,7 @@ def choose(
     else:
         names = list(dict.fromkeys(listed(wanted)))
         check_names(system.model, names, set_by_data)
-    if not names:
+    if not names and not may_be_none:
         raise TkspecError(
             "there is no parameter to fit",
             fix=f"Name some with {option('fit')}, or remove 'fixed: true'.",

@@ -28,7 +28,7 @@ def find_minima(problem: Problem, messages: MessageLog, progress: Progress) -> t
     options, search = problem.options, Search(problem.objective, problem.transform)
     multistart = Multistart(search, options.optimizer, options.seed, problem.breaks, problem.of_errors)
     if not (minima := multistart.minima(starts_of(problem), options.starts is None, progress, messages)):
-        raise _failure(problem)
+        raise failure(problem)
     return multistart.search, minima
 
 
@@ -62,7 +62,7 @@ def _given(derived: Estimates, _: MessageLog) -> Estimates:
     return derived
 
 
-def _failure(problem: Problem) -> TkspecError:
+def failure(problem: Problem) -> TkspecError:
     values, start = option("parameters", flag="--set"), problem.transform.start
     predictor, data = problem.objective.predictor, problem.objective.data
     try:

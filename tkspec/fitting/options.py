@@ -17,7 +17,8 @@ Progress = Callable[[int, int], None]
 WEIGHTS = ("none", "relative", "log", "per-series")
 _CHOICES = {
     "error": (None, "constant", "per-series", "proportional", "combined", "lognormal"),
-    "method": ("ml", "bayes"),
+    "method": ("ml", "bayes", "focei", "laplace"),
+    "covariance": (None, "sandwich", "hessian"),
     "optimizer": ("least-squares", "simplex"),
     "intervals": ("wald", "profile", "bootstrap"),
 }
@@ -31,6 +32,11 @@ class CommonOptions(TypedDict, total=False):
     weights: str
     error: str | None
     method: str
+    random: str | Iterable[str] | None
+    subject: str | None
+    correlated: bool
+    covariance: str | None
+    evaluate: bool
     map: Mapping[str, str] | None
     drop_zeros: bool
     optimizer: str
@@ -67,6 +73,11 @@ class Options:
     weights: str = "none"
     error: str | None = None
     method: str = "ml"
+    random: str | Iterable[str] | None = None
+    subject: str | None = None
+    correlated: bool = False
+    covariance: str | None = None
+    evaluate: bool = False
     map: Mapping[str, str] | None = None
     drop_zeros: bool = False
     optimizer: str = "least-squares"
@@ -89,8 +100,9 @@ class Options:
     progress: Progress | None = None
 
     def __post_init__(self) -> None:
-        if self.fit is not None and not isinstance(self.fit, str):  # several fits may read it
-            object.__setattr__(self, "fit", tuple(self.fit))
+        for name in ("fit", "random"):
+            if not isinstance(names := getattr(self, name), str | None):  # several fits may read it
+                object.__setattr__(self, name, tuple(names))
         for name, known in _CHOICES.items():
             if (given := getattr(self, name)) not in known:
                 fix = suggest(str(given), filter(None, known))
@@ -109,6 +121,27 @@ class Options:
         if self.method == "bayes" and self.intervals != "wald":
             fix = "Remove it: a Bayesian fit has credible intervals."
             _conflict(option("intervals", self.intervals), option("method", "bayes"), fix)
+        self._check_mixed_effects()
+
+    def _check_mixed_effects(self) -> None:
+        if not self.random:
+            given = [
+                option(name) for name in ("subject", "correlated", "covariance", "evaluate") if getattr(self, name)
+            ]
+            given += [option("method", self.method)] if self.method in ("focei", "laplace") else []
+            if given or self.random is not None:
+                cause = f"{given[0]} is for mixed effects" if given else f"{option('random')} names no parameter"
+                fix = f"Name the parameters that differ between subjects: {option('random', 'cl,v')}"
+                raise TkspecError(cause, fix=fix, code="missing-option")
+            return
+        for name, refused, fix in (
+            ("method", ("bayes",), "Use focei or laplace."),
+            ("weights", ("relative",), f"Use {option('error', 'proportional')}."),
+            ("intervals", ("profile", "bootstrap"), "Remove it: mixed effects have Wald's intervals."),
+            ("optimizer", ("simplex",), "Remove it."),
+        ):
+            if getattr(self, name) in refused:
+                _conflict(option(name, getattr(self, name)), option("random"), fix)
 
     @property
     def reading(self) -> ReadingOptions:

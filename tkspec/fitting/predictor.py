@@ -80,7 +80,7 @@ class Predictor:
         first = [at[np.argmax(data.group[at] == group)] for at in data.series.values()]
         points = data.only(np.repeat(first, len(grid)))
         zeros = np.zeros(len(points), int)
-        points = replace(points, before_dose=zeros > 0, delay=zeros, record=None)
+        points = replace(points, before_dose=zeros > 0, delay=zeros, record=zeros - 1)
         return self.on(replace(points, time=np.tile(grid, len(first)), group=zeros + group))
 
     def predict(self, values: Array, *, derivatives: bool = False) -> Prediction:
@@ -104,15 +104,19 @@ class Predictor:
         """The results are [set, value or sd, point]."""
         count, derivatives = len(self.names), slopes is not None
         for block in self._blocks:
-            own = values[:, block.groups] if values.shape[1] > 1 else values
-            width = (block.place[0].max() + 1) * block.times.shape[-1] * len(self.data.names)
+            is_shared = values.shape[1] == 1
+            own = values if is_shared else values[:, block.groups]
+            # Groups that differ in nothing but their subject share one solution.
+            is_one = is_shared and not block.settings and block.times.ndim == 1
+            place = (block.place[0] * (not is_one), *block.place[1:])
+            width = (place[0].max() + 1) * block.times.shape[-1] * len(self.data.names)
             size = max(1, _NUMBERS_AT_ONCE // (width * (1 + 2 * count * derivatives)))
             for first in range(0, len(values), size):
                 rows = slice(first, first + size)
                 table, by_name = self._solve(block, own[rows], derivatives)
-                found[rows, :, block.points] = table[:, *block.place]
+                found[rows, :, block.points] = table[:, *place]
                 if slopes is not None and by_name is not None:
-                    slopes[rows, :, block.points, :count] = by_name[:, *block.place]
+                    slopes[rows, :, block.points, :count] = by_name[:, *place]
 
     def check(self, values: Array) -> None:
         """Raise the solver's `ValueError` for one parameter set, if it has one."""
@@ -141,7 +145,7 @@ class Predictor:
             if len(values) > 1:
                 return np.concatenate([self._collected(block, half) for half in np.array_split(values, 2)])
         columns = len(self.solver.STATES) + len(self.solver.OUTPUTS)
-        return np.full((1, block.place[0].max() + 1, block.times.shape[-1], columns), np.nan)
+        return np.full((1, len(block.groups), block.times.shape[-1], columns), np.nan)
 
     def _collected_slopes(self, block: _Block, values: Array) -> tuple[Array, Array]:
         """`collect` has no derivatives of its own. Differences are central, or one-sided where a side has no value."""
@@ -209,8 +213,7 @@ class RecordPredictor(Predictor):
     def _records(self) -> RecordSolver:
         data, study = self.data, self.data.study
         assert study
-        rows = np.full(len(data), -1) if data.record is None else data.record
-        rows = np.where(study.time[rows] == data.time, rows, -1)
+        rows = np.where(study.time[data.record] == data.time, data.record, -1)
         samples = Samples(data.group, data.time, rows, data.before_dose, data.collect)
         return RecordSolver(self.system, study, samples, self.names, self.fixed, target=self.target)
 

@@ -24,7 +24,8 @@ from tkspec.fitting.error_choice import (
     with_sd_outputs,
 )
 from tkspec.fitting.error_model import ErrorModel, Likelihood
-from tkspec.fitting.free_parameters import build_transform, choose
+from tkspec.fitting.free_parameters import build_transform, check_names, choose, listed
+from tkspec.fitting.grouping import subject_column, with_subjects, without_column
 from tkspec.fitting.message_log import MessageLog
 from tkspec.fitting.objective import Objective
 from tkspec.fitting.options import Options, deviation_column
@@ -51,24 +52,30 @@ class Problem:
     breaks: dict[int, Array]
     endpoints: DerivedEndpoints
     messages: MessageLog
+    random: tuple[str, ...] = ()  # those that differ between subjects
+    held: tuple[str, ...] = ()  # those among them whose typical values are not fitted
 
 
 def pose(model: Model, table: Table, options: Options) -> Problem:
     messages = MessageLog(warnings=[each for each in model.warnings if each.location])
     kind, system = error_kind(model, options), system_of(model)
-    data = read_any(model, table, options.map or {}, deviation_column(options.weights), bool(kind), messages)
+    subject = subject_column(model, table, options, messages) if options.random else ""
+    renamed = without_column([model], table, options.map or {}, subject)
+    data = read_any(model, table, renamed, deviation_column(options.weights), bool(kind), messages)
+    if subject:
+        data = with_subjects(data, table, subject, options, messages)
     if options.drop_zeros:
         data = data.without((data.value == 0) & (data.censored == 0), "of 0", messages.notes)
     plan = plan_errors(model, data, kind, options, messages)
     in_sd = parameters_in(model, (each.expression for each in plan.declared.values()))
     of_observations = of_observations_alone(model)
-    names = choose(system, options.fit, data.settings, of_observations - in_sd)
+    names, random, held = _chosen(system, data, options, of_observations, in_sd)
     _check_constant(model, data, names)
     parameters = (*(model.parameters[name] for name in names), *plan.parameters.values())
     transform = build_transform(system, parameters, data.time, data.settings)
     breaks = break_points(system, transform, data.time)
-    solves = _solves(options, len(names), sum(map(len, breaks.values()))) * (data.group.max() + 1)
-    target = choose_target(system, options.target, solves, data.time.max())
+    solves = _solves(options, len(names), sum(map(len, breaks.values()))) * (groups := data.group.max() + 1)
+    target = choose_target(system, options.target, solves, data.time.max(), 10 * len(data) // groups if random else 0)
     measuring, sd_columns = variant_of(with_sd_outputs, model, tuple(plan.declared))
     predictor = build_predictor(system_of(measuring), target, data, names, sd_columns=sd_columns)
 
@@ -77,7 +84,8 @@ def pose(model: Model, table: Table, options: Options) -> Problem:
         return Objective(predictor.on(errors.data), errors)
 
     objective = _usable(objective_for, data, transform, messages)
-    _check_count(objective.errors, transform, plan)
+    if not options.evaluate:
+        _check_count(objective.errors, transform, plan)
     check_design(system, objective.predictor, transform.start, messages)
     return Problem(
         system=system,
@@ -92,12 +100,28 @@ def pose(model: Model, table: Table, options: Options) -> Problem:
             system_of(with_first_dose(model, data, messages)), target, objective.data, names, options
         ),
         messages=messages,
+        random=random,
+        held=held,
     )
+
+
+def _chosen(
+    system: System, data: Dataset, options: Options, of_observations: set[str], in_sd: set[str]
+) -> tuple[tuple[str, ...], ...]:
+    """The model's parameters that the predictor takes, those with random effects, and those that only have these."""
+    random = tuple(dict.fromkeys(listed(options.random or ())))
+    is_all = random == ("all",) and "all" not in system.model.parameters
+    check_names(system.model, () if is_all else random, data.settings)
+    names = choose(system, options.fit, data.settings, of_observations - in_sd, may_be_none=bool(random) and not is_all)
+    random = tuple(name for name in names if name not in of_observations) if is_all else random
+    held = tuple(name for name in random if name not in names)
+    return (*names, *(choose(system, held, data.settings, ()) if held else ())), random, held
 
 
 def _solves(options: Options, parameters: int, intervals: int) -> float:
     """Roughly: the steps of the descents, each with its derivatives, and the searches for the derived endpoints."""
     descents = {"wald": 0, "profile": 4 * parameters, "bootstrap": options.samples / 4}[options.intervals]
+    descents += (200 + 20 * parameters**2) if options.random else 0
     descents += (options.starts or 3) + 3 * intervals
     return (25 * descents + 60) * (1 + parameters) + (10 * options.draws if options.method == "bayes" else 0)
 
@@ -130,10 +154,11 @@ def _usable(
         sd = errors.sd(prediction, trials) / errors.deviation
         is_empty &= ~errors.is_log & (np.fmax.reduce(abs(prediction.value)) == 0)
         causes["as is its sd"] = has_no_sd = is_empty & (np.fmax.reduce(sd) == 0)
-        # An exact 0 rewards an sd of 0 without end, unless other points share that sd.
+        # An exact 0 rewards an sd of 0 without end, unless other points share that sd, or contradict it.
+        is_contrary = is_empty & ~has_no_sd & (data.value != 0) & (data.censored == 0)
         shrinks = np.zeros(len(data), bool)
         for at in data.series.values():
-            shrinks[at] = (sd[:, at] < np.fmax.reduce(sd[:, at], 1, keepdims=True)).any(0)
+            shrinks[at] = (sd[:, at] < np.fmax.reduce(sd[:, at], 1, keepdims=True)).any(0) & ~is_contrary[at].any()
         is_exact = is_empty & shrinks & ~has_no_sd & (data.value == 0) & (data.censored == 0)
         causes["and so is the measurement, which would drive the sd there to 0"] = is_exact
     for why, is_unusable in causes.items():

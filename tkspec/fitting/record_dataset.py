@@ -39,7 +39,7 @@ def _read_records(
     model: Model, table: Table, renamed: Mapping[str, str], deviation: str | None, censors: bool, messages: MessageLog
 ) -> Dataset:
     records, matching = read_records(table, renamed, model.parameters), MessageLog()
-    table, found = _roles(model, records, renamed, deviation, matching)
+    table, found = record_roles(model, records, renamed, deviation, matching)
     messages.warnings += [each for each in matching.warnings if each.code not in _OF_UNUSED]
     known = {*records.columns.values(), *found.measured, *found.settings.values(), *found.deviations.values(), *renamed}
     report_unused(records, [column for column in records.table.columns if column not in known], messages)
@@ -59,33 +59,37 @@ def _read_records(
     table = table.selected({column: (column, is_used) for column in found.measured})
     placing = Placing(lambda used: (study.time, study.covariates, used), is_used, sides)
     data = read_points(model, table, found, censors, placing, messages)
-    record = data.group  # so far each row has been a group, with its own covariates
     return replace(
         data,
-        group=study.course[record],
+        group=study.course[data.record],
         settings={name: values[study.first_rows] for name, values in study.covariates.items()},
         delay=np.zeros(len(data)),
         study=study,
-        record=record,
         subjects=records.labels,
         subject_of_group=tuple(records.subject[study.first_rows].tolist()),
     )
 
 
-def with_first_dose(model: Model, data: Dataset, messages: MessageLog) -> Model:
-    """A model whose doses all come from records has endpoints only if it is given one."""
+def first_dose(model: Model, data: Dataset) -> tuple[int, float, float] | None:
+    """Its state, amount and rate, if all of the model's doses come from records."""
     study = data.study
     if not study or model.doses or not (is_single := study.has_dose & (study.amount > 0)).any():
-        return model
+        return None
     row = is_single.argmax()
-    state, amount, rate = int(study.into[row]), float(study.amount[row]), float(study.rate[row])
-    name, unit = model.states[state], model.units.get(model.states[state], "")
-    dose = f"{amount:g} {unit}".strip()
-    messages.note(f"derived endpoints are for one dose like the first: {dose} into {name}", code="endpoint-settings")
-    return variant_of(with_dose, model, state, amount, rate)
+    return int(study.into[row]), float(study.amount[row]), float(study.rate[row])
 
 
-def _roles(
+def with_first_dose(model: Model, data: Dataset, messages: MessageLog) -> Model:
+    """Such a model has endpoints only if it is given one."""
+    if not (dose := first_dose(model, data)):
+        return model
+    name = model.states[dose[0]]
+    amount = f"{dose[1]:g} {model.units.get(name, '')}".strip()
+    messages.note(f"endpoints are for one dose like the first: {amount} into {name}", code="endpoint-settings")
+    return variant_of(with_dose, model, *dose)
+
+
+def record_roles(
     model: Model, records: Records, renamed: Mapping[str, str], deviation: str | None, messages: MessageLog
 ) -> tuple[Table, ColumnRoles]:
     """DV becomes a column for each series that it holds."""

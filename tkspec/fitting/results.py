@@ -12,6 +12,7 @@ from tkspec.display import Named
 from tkspec.errors import Message
 from tkspec.spec import Model
 from tkspec.spec.editing import with_values
+from tkspec.spec.population_text import Written, with_population
 
 _Value = TypeVar("_Value")
 
@@ -63,6 +64,9 @@ class FittedSeries:
         predicted: The fitted model's value.
         residual: Observed less predicted, weighted as it was fitted. NaN for a censored point.
         censored: -1 for a point below its limit, 1 for one above it, and otherwise 0.
+        is_logarithmic: Whether the logarithms were fitted.
+        typical: With mixed effects, the value for typical parameters. `predicted` is then for the subject's own.
+        cwres: With mixed effects, the conditional weighted residual.
     """
 
     unit: str
@@ -73,6 +77,47 @@ class FittedSeries:
     predicted: Array
     residual: Array
     censored: Array
+    is_logarithmic: bool = False
+    typical: Array | None = None
+    cwres: Array | None = None
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How a parameter or an endpoint varies between subjects. What is not finite is None.
+
+    Attributes:
+        p5: The value below which 5% of subjects lie.
+        median: That for half of them.
+        p95: That for 95%.
+    """
+
+    p5: float | None
+    median: float | None
+    p95: float | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class VisualCheck:
+    """The percentiles of one series in bins of time, against those of studies that are simulated from the fit.
+
+    Attributes:
+        time: The median time of each bin.
+        count: The number of values in it.
+        percentiles: Which they are.
+        observed: Those of the data, as [percentile, bin].
+        simulated: Their 2.5%, 50% and 97.5% points over the studies, as [point, percentile, bin].
+        corrected: Each measurement times the median typical value of its bin, over its own typical value.
+        is_corrected: Whether that changes any.
+    """
+
+    time: Array
+    count: Array
+    percentiles: tuple[int, ...]
+    observed: Array
+    simulated: Array
+    corrected: Array
+    is_corrected: bool
 
 
 class Band(NamedTuple):
@@ -108,6 +153,7 @@ class PredictiveCheck:
 class Fit(Named[Estimate]):
     """The result of `fit`. For a Bayesian fit, an estimate is a median, an sd and credible limits, and the measures
     of fit are those of the medians. The attributes from `priors` to `draws` are None for any other.
+    Those from `ofv` to `distributions` are None without mixed effects. With them, an estimate is a typical value.
 
     Attributes:
         parameters: The estimate of each fitted parameter, in its own unit.
@@ -133,7 +179,7 @@ class Fit(Named[Estimate]):
         unidentifiable: The parameters that the data cannot identify.
         at_bound: The parameters that sit on a bound.
         converged: Whether the best descent converged.
-        method: `ml` or `bayes`.
+        method: `ml`, `bayes`, `focei` or `laplace`.
         weights: The weights that were asked for.
         error: The kind of errors, or `observations` for the model's own. None for least squares.
         error_parameters: The fitted parameters that describe the errors alone.
@@ -143,6 +189,7 @@ class Fit(Named[Estimate]):
         seed: The seed of the random starts and of the bootstrap.
         time_unit: The model's unit of time, which is that of all times here.
         groups: Each set of parameter values that the data's columns give.
+        subjects: Where they are known, the subject of each of `groups`.
         series: The points of each measured state or output.
         priors: Each parameter's prior, in words.
         prior_dependent: The parameters for which the prior decides a limit.
@@ -152,6 +199,24 @@ class Fit(Named[Estimate]):
         predictive_check: How well the posterior predicts its own data.
         prior_draws: Evenly spaced quantiles of each prior.
         draws: Each parameter's draws from the posterior, chain after chain.
+        ofv: The objective function value, as NONMEM gives it.
+        random: The distribution of each parameter that differs between subjects.
+        covariance: `sandwich` or `hessian`, for where the standard errors come from.
+        omega: `omega[a][b]` is the covariance of two effects, on the scales on which they are normal.
+        omega_se: Its standard error, or None.
+        variability: The same as estimates such as `sd(cl)` and `correlation(cl, v)`.
+        shrinkage: For each effect, 1 less the sd of the subjects' estimates over that of the population.
+        residual_shrinkage: 1 less the sd of the residuals over their errors.
+        spread: The percentiles over subjects of each random parameter and each endpoint.
+        individuals: `individuals[subject][name]` is a subject's most probable value of a random parameter.
+        etas: The same for its effect.
+        individual_derived: The same for the endpoints.
+        individual_ofv: Each subject's share of `ofv`.
+        curves: `curves(times, group=0)` gives for each series the typical curve, and that of the group's subject.
+        visual_check: `visual_check()` gives the `VisualCheck` of each series.
+        distributions: Each effect's kind and arguments, as a model file gives them. None for a variance of 0.
+        has_records: Whether the data are dose records.
+        first_dose: With dose records, the dose that the endpoints are for: its state's number, amount and rate.
         band: `band(times, group=0)` gives the `Band` of each series, for one of `groups`.
         starting_model: The model before the fit. `model` has the estimates.
     """
@@ -189,6 +254,7 @@ class Fit(Named[Estimate]):
     seed: int
     time_unit: str
     groups: tuple[dict[str, float], ...]
+    subjects: tuple[str, ...] | None = None
     series: dict[str, FittedSeries]
     priors: dict[str, str] | None = None
     prior_dependent: tuple[str, ...] | None = None
@@ -198,19 +264,42 @@ class Fit(Named[Estimate]):
     predictive_check: PredictiveCheck | None = None
     prior_draws: dict[str, Array] | None = field(default=None, repr=False)
     draws: dict[str, Array] | None = None
+    ofv: float | None = None
+    random: dict[str, str] | None = None
+    covariance: str | None = None
+    omega: dict[str, dict[str, float]] | None = None
+    omega_se: dict[str, dict[str, float | None]] | None = None
+    variability: dict[str, Estimate] | None = None
+    shrinkage: dict[str, float | None] | None = None
+    residual_shrinkage: float | None = None
+    spread: Deferred[Mapping[str, Spread] | None] = Deferred()
+    individuals: dict[str, dict[str, float]] | None = None
+    etas: dict[str, dict[str, float]] | None = None
+    individual_derived: Deferred[Mapping[str, Mapping[str, float | None]] | None] = Deferred()
+    individual_ofv: dict[str, float] | None = None
+    curves: Callable[..., dict[str, tuple[Array, Array]]] | None = field(default=None, repr=False)
+    visual_check: Callable[..., dict[str, VisualCheck]] | None = field(default=None, repr=False)
+    distributions: dict[str, Written | None] | None = field(default=None, repr=False)
+    has_records: bool = field(default=False, repr=False)
+    first_dose: tuple[int, float, float] | None = field(default=None, repr=False)
     band: Callable[..., dict[str, Band]] = field(repr=False)
     starting_model: Model = field(repr=False)
 
     def _entries(self) -> Mapping[str, Estimate]:
-        return {**self.parameters, **self.derived, **self.measured}
+        return {**self.parameters, **(self.variability or {}), **self.derived, **self.measured}
 
     @cached_property
     def model(self) -> Model:
-        """The model with the estimates, and with each value that the data set alike for all rows."""
+        """The model with the estimates, and with each value that a plain table sets alike for all rows.
+
+        Random effects are its distributions and correlations.
+        """
         values = {name: each.value for name, each in self.starting_model.parameters.items()}
-        values |= {name: value for name, value in self.groups[0].items() if all(g[name] == value for g in self.groups)}
+        alike = {name: value for name, value in self.groups[0].items() if all(g[name] == value for g in self.groups)}
+        values |= {} if self.has_records else alike
         values |= {name: each.value or 0.0 for name, each in self.parameters.items() if name in values}
-        return with_values(self.starting_model, values)
+        model = with_values(self.starting_model, values)
+        return with_population(model, self.distributions, self.omega) if self.distributions and self.omega else model
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -13,13 +13,14 @@ import numpy as np
 from scipy import special
 
 from tkspec.data import DataLike, Table
+from tkspec.data.records import holds_records
 from tkspec.data.wording import counted
 from tkspec.errors import Message, TkspecError, option, suggest
 from tkspec.fitting.column_matching import match_columns
 from tkspec.fitting.free_parameters import listed
 from tkspec.fitting.grouping import each_group, gathered, table_for
 from tkspec.fitting.guidance import HALVINGS_IN_DT90, MODELS, Substitution, representative_half_life, with_focus_rules
-from tkspec.fitting.maximum_likelihood import maximise
+from tkspec.fitting.estimation import estimate
 from tkspec.fitting.message_log import MessageLog
 from tkspec.fitting.nesting import is_nested
 from tkspec.fitting.options import CommonOptions, Options
@@ -107,11 +108,14 @@ def _check_guidance(guidance: str | None, lod: float | None, loq: float | None, 
         if limit is not None and not (0 < limit < math.inf and (lod or 0) <= (loq or math.inf)):
             fix = "Give limits above 0, with that of detection below that of quantification."
             raise TkspecError(f"{option(name)} cannot be {limit:g}", fix=fix, code="bad-option")
-    if options.method != "ml":
+    if options.method == "bayes":
         fix = "Fit each model with it, and compare their WAIC."
         raise TkspecError(
             f"select does not take {option('method', options.method)}", fix=fix, code="conflicting-options"
         )
+    if guidance and options.random:
+        cause, fix = "the guidance fits each soil on its own", f"Use {option('by')} in place of {option('random')}."
+        raise TkspecError(cause, fix=fix, code="conflicting-options")
     if guidance == "nafta" and (options.weights != "none" or options.error not in (None, "constant") or options.fit):
         raise TkspecError(
             "NAFTA's procedure compares plain sums of squares, with all parameters fitted",
@@ -131,7 +135,8 @@ def _load(models: Models, guidance: str | None, values: Mapping[str, float], opt
         name = model.name if model.name not in loaded else f"{model.name} ({len(loaded) + 1})"
         loaded[name] = resolve(model, {key: value for key, value in values.items() if key in model.parameters})
     known = dict.fromkeys(name for model in loaded.values() for name in model.parameters)
-    for name in (name for name in (*values, *listed(options.fit or ())) if name not in known):
+    random = [] if listed(options.random or ()) == ["all"] else listed(options.random or ())
+    for name in (name for name in (*values, *listed(options.fit or ()), *random) if name not in known):
         raise TkspecError(f"no model has a parameter '{name}'", fix=suggest(str(name), known), code="unknown-name")
     if len(units := {str(model.time_unit) for model in loaded.values()}) > 1:
         cause = f"the models have different units of time: {', '.join(sorted(units))}"
@@ -158,7 +163,7 @@ class _Selector:
             options.report(done, len(self.models))
             try:
                 problems[name] = pose(model, table, _options_for(model, options))
-                fits[name] = maximise(problems[name])
+                fits[name] = estimate(problems[name])
             except TkspecError as error:
                 if self.guidance == "nafta" and name in MODELS["nafta"]:
                     raise
@@ -194,6 +199,9 @@ class _Selector:
         """Neither guidance censors: FOCUS substitutes, and NAFTA's sums of squares leave such cells out."""
         if not self.guidance:
             return table, []
+        if any(holds_records(table, options.map or {}, model.parameters) for model in self.models.values()):
+            cause, fix = "guidance on degradation does not apply to dose records", f"Remove {option('guidance')}."
+            raise TkspecError(cause, fix=fix, code="conflicting-options")
         roles = [match_columns(model, table, options.map or {}, None, MessageLog()) for model in self.models.values()]
         changes: list[Substitution] = []
         for column in dict.fromkeys(column for each in roles for column in each.measured):
@@ -220,8 +228,12 @@ class _Selector:
         self, problems: Mapping[str, Problem], fits: Mapping[str, Fit], messages: MessageLog
     ) -> Iterator[LikelihoodRatio]:
         for (name, simpler), (other, richer) in permutations(fits.items(), 2):
-            df = len(richer.parameters) - len(simpler.parameters)
-            if df <= 0 or simpler.log_likelihood is None or richer.log_likelihood is None:
+            df = simpler.df - richer.df
+            # Under other names, the simpler model's effects are sure to be among the richer's only if all vary.
+            effects = richer.random or {}
+            has_effects = (simpler.random or {}).items() <= effects.items()
+            has_effects |= richer.parameters.keys() <= {*effects, *richer.error_parameters}
+            if df <= 0 or not has_effects or simpler.log_likelihood is None or richer.log_likelihood is None:
                 continue
             if (name, other) not in self.nested:
                 fitted = np.array([each.value for each in simpler.parameters.values()])
@@ -236,8 +248,10 @@ class _Selector:
 
 def _options_for(model: Model, options: Options) -> Options:
     is_plain = options.weights == "none" and not model.observations
+    random = options.random and [name for name in listed(options.random) if name in (*model.parameters, "all")]
     return replace(
         options,
+        random=random,
         fit=options.fit and [name for name in listed(options.fit) if name in model.parameters],
         error=options.error or ("constant" if is_plain else None),
         progress=None,
@@ -252,15 +266,16 @@ def _candidate(result: Fit, series: str) -> Candidate:
     dt50, dt90 = (
         each.value if (each := result.derived.get(f"{kind}({series})")) else None for kind in ("dt50", "dt90")
     )
+    df = len(result.individuals) - 1 if result.individuals else result.df
     return Candidate(
-        n_parameters=len(result.parameters),
+        n_parameters=result.n - result.df,
         ssr=result.ssr,
         log_likelihood=result.log_likelihood,
         aic=result.aic,
         bic=result.bic,
         chi2_error=result.chi2_error,
         t_tests={
-            name: float(special.stdtr(result.df, -abs(each.value or 0) / each.se)) if each.se and result.df else None
+            name: float(special.stdtr(df, -abs(each.value or 0) / each.se)) if each.se and df else None
             for name, each in result.parameters.items()
         },
         dt50=dt50,

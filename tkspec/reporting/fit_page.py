@@ -5,6 +5,8 @@ from __future__ import annotations
 from tkspec.fitting import Fit, GroupedFits
 from tkspec.reporting import fits
 from tkspec.reporting.blocks import Block, Notes, Text
+from tkspec.spec import Model
+from tkspec.system.record_variants import with_dose
 
 
 def leading_blocks(result: Fit | GroupedFits) -> list[Block]:
@@ -12,8 +14,15 @@ def leading_blocks(result: Fit | GroupedFits) -> list[Block]:
     warnings = Notes([f"Warning: {each}" for each in result.warnings])
     if isinstance(result, GroupedFits):
         return [*fits.group_tables(result, ("derived", "measured")), warnings]
-    table = fits.endpoint_table(result) if result.derived else Text("The fitted model has no derived endpoints.")
-    return [Text(fits.description(result)), table, warnings]
+    # Where only a dose is fitted, no endpoint depends on the data.
+    is_fitted = any(each.se != 0 for each in result.derived.values())
+    table = fits.endpoint_table(result) if is_fitted else fits.parameter_table(result)
+    return [Text(fits.description(result)), table, *fits.spread_blocks(result), warnings]
+
+
+def described_model(result: Fit) -> Model:
+    """The fitted model. If its doses all came from records, it gets one like the first, and so has curves."""
+    return with_dose(result.model, *result.first_dose) if result.first_dose else result.model
 
 
 def detail_blocks(result: Fit | GroupedFits) -> list[Block]:

@@ -10,10 +10,11 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure, FigureBase
 
 from tkspec.fitting import Fit, GroupedFits, GroupedSelections, Selection, Surface
-from tkspec.fitting.results import FittedSeries
+from tkspec.fitting.results import Band, FittedSeries
 from tkspec.reporting import posterior_plots
 from tkspec.reporting.blocks import number
 from tkspec.reporting.figures import is_logarithmic, label, new_figure, tidy
+from tkspec.reporting.mixed_plots import population_figure, spans_decades
 
 _MOST_GROUPS = 10
 _MOST_SERIES = 12
@@ -23,6 +24,8 @@ _RESIDUALS = {"none": "residual", "relative": "relative residual", "log": "log r
 
 def fit_figure(result: Fit | GroupedFits | Selection | GroupedSelections) -> Figure:
     """Each fit that the result holds. A single Bayesian one also gets the pictures of its posterior."""
+    if isinstance(result, Fit) and result.random:
+        return population_figure(result, _draw_points)
     if isinstance(result, Fit):
         heights = [_height(result), *(posterior_plots.heights(result) if result.draws else [])]
         figure = new_figure(9.5, sum(heights))
@@ -52,8 +55,12 @@ def _titled(result: GroupedFits | Selection | GroupedSelections) -> dict[str, Fi
     if isinstance(result, GroupedFits):
         return {f"{result.by} {name}": each for name, each in result.fits.items()}
     if isinstance(result, Selection):
-        return {f"{name}: error level {number(each.chi2_error, 3)}%": each for name, each in result.fits.items()}
+        return {f"{name}: {_measure(each)}": each for name, each in result.fits.items()}
     return {f"{name}, {title}": fit for name, each in result.selections.items() for title, fit in _titled(each).items()}
+
+
+def _measure(result: Fit) -> str:
+    return f"AIC {number(result.aic, 5)}" if result.random else f"error level {number(result.chi2_error, 3)}%"
 
 
 def _height(result: Fit) -> float:
@@ -65,7 +72,7 @@ def _draw_fit(figure: FigureBase, result: Fit, heading: str) -> None:
     series = dict(list(result.series.items())[:_MOST_SERIES])
     panels = figure.subplots(len(series), 2, sharex=True, squeeze=False, width_ratios=[3, 2])
     sampled = np.unique(np.concatenate([each.time for each in series.values()]))
-    times = np.union1d(sampled, np.linspace(0, sampled[-1], 600))
+    times = np.union1d(sampled, np.linspace(min(0, sampled[0]), sampled[-1], 600))
     # A few late samples are usual in a decline, and read best on a plain axis.
     if is_logarithmic(sampled) and (first := sampled[sampled > 0][0]) < sampled[-1] / 1000:
         times = np.union1d(times, np.geomspace(first / 10, sampled[-1], 300))
@@ -73,11 +80,14 @@ def _draw_fit(figure: FigureBase, result: Fit, heading: str) -> None:
     has_curves = len(result.groups) <= _MOST_GROUPS
     for group, settings in enumerate(result.groups if has_curves else ()):
         varied = (f"{name} = {value:g}" for name, value in settings.items() if _varies(result, name))
-        bands, colour, title = result.band(times, group), f"C{group}", label(", ".join(varied))
+        title = label(result.subjects[group] if result.subjects else ", ".join(varied))
+        colour, own = f"C{group}", _curves(result, times, group)
         for (name, each), (curve, residuals) in zip(series.items(), panels, strict=True):
             if (at := each.group == group).any():
-                curve.fill_between(times, bands[name].lower, bands[name].upper, color=colour, alpha=0.2, linewidth=0)
-                curve.plot(times, bands[name].value, color=colour)
+                value, lower, upper = own[name]
+                lower = lower.clip(0) if (value >= 0).all() else lower
+                curve.fill_between(times, lower, upper, color=colour, alpha=0.2, linewidth=0)
+                curve.plot(times, value, color=colour)
                 _draw_points(curve, each, at, colour, title)
                 residuals.plot(each.time[at], each.residual[at], "o", color=colour, markersize=4)
     for (name, each), (curve, residuals) in zip(series.items(), panels, strict=True):
@@ -87,9 +97,11 @@ def _draw_fit(figure: FigureBase, result: Fit, heading: str) -> None:
             residuals.plot(each.time, each.residual, "o", markersize=4)
         # A wide band must not squeeze the data out of sight.
         low, high = min(0, each.observed.min()), max(each.observed.max(), each.predicted.max())
-        bottom, top = curve.get_ylim()
-        if high > low:
-            curve.set_ylim(max(bottom, low - 0.1 * (high - low)), min(top, high + (high - low)))
+        if spans_decades(each):
+            curve.set_yscale("log", nonpositive="mask")
+            curve.set_ylim(each.observed.min() / 3, 3 * high)
+        elif high > low:
+            curve.set_ylim(low - 0.05 * (high - low), min(curve.get_ylim()[1], high + (high - low)))
         residuals.axhline(0, color="0.3", linewidth=0.8)
         clock = f"time ({result.time_unit})" if curve is panels[-1, 0] else ""
         tidy(curve, clock, f"{name} ({each.unit})" if each.unit else name)
@@ -97,6 +109,13 @@ def _draw_fit(figure: FigureBase, result: Fit, heading: str) -> None:
     if len(result.groups) > 1:
         panels[0, 0].legend(frameon=False, fontsize="small")
     figure.suptitle(label(heading))
+
+
+def _curves(result: Fit, times: np.ndarray, group: int) -> dict[str, Band]:
+    """With mixed effects, the subject's own, which has no band."""
+    if result.curves:
+        return {name: Band(own, own, own) for name, (_, own) in result.curves(times, group).items()}
+    return result.band(times, group)
 
 
 def _draw_points(axes: Axes, series: FittedSeries, at: np.ndarray, colour: str, title: str) -> None:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from tkspec.endpoints.routes import factor_kinds
 from tkspec.errors import Message
 from tkspec.fitting import Estimate, Fit, GroupedFits
+from tkspec.reporting import mixed_effects
 from tkspec.reporting.blocks import Block, Cell, Heading, Notes, Table, Text
 from tkspec.reporting.tables import Columns, Tables, apart_from, from_rows
+from tkspec.spec.result_units import result_units
 
 _METHODS = {
     "wald": "Wald",
@@ -17,26 +20,34 @@ _METHODS = {
 }
 
 
-def fit_blocks(result: Fit, *, endpoints: bool = True) -> list[Block]:
-    model = result.starting_model
+def parameter_table(result: Fit) -> Table:
     flags = dict.fromkeys(result.at_bound, "on a bound") | dict.fromkeys(result.unidentifiable, "not identifiable")
     flags |= dict.fromkeys(result.prior_dependent or (), "the prior decides")
     estimates = [
         [name, *_cells(each), _unit(name, result), flags.get(name, "")] for name, each in result.parameters.items()
     ]
-    blocks: list[Block] = [
-        Heading(f"Fit of {model.name or model.file}"),
-        Text(description(result)),
-        Table(["parameter", *_columns(result), "unit", ""], estimates),
-    ]
+    return Table(["parameter", *_columns(result), "unit", ""], estimates)
+
+
+def spread_blocks(result: Fit) -> list[Block]:
+    return mixed_effects.spread_blocks(result, lambda name: _unit(name, result)) if result.random else []
+
+
+def fit_blocks(result: Fit, *, endpoints: bool = True) -> list[Block]:
+    title = f"Fit of {result.starting_model.name or result.starting_model.file}"
+    blocks: list[Block] = [Heading(title), Text(description(result)), parameter_table(result)]
+    if result.random:
+        blocks += mixed_effects.variability_blocks(result)
     if endpoints and result.derived:
         blocks += [Heading("Derived endpoints", 2), endpoint_table(result)]
+    if result.random:
+        blocks += [*(spread_blocks(result) if endpoints else ()), *mixed_effects.individual_blocks(result)]
     if result.priors:
         sampling = Table(["parameter", "prior", "R-hat", "effective draws"], _sampling(result), digits=5)
         blocks += [Heading("Priors and convergence", 2), sampling]
     blocks += [Heading("Goodness of fit", 2), Table(["measure", "value"], _goodness(result))]
     if len(known := [name for name, row in result.correlations.items() if row[name] is not None]) > 1:
-        rows = [[name, *(result.correlations[name][other] for other in known)] for name in known]
+        rows = [[name, *(round(result.correlations[name][other] or 0, 3) for other in known)] for name in known]
         blocks += [Heading("Correlations", 2), Table(["", *known], rows, digits=3)]
     return blocks + remarks(result.warnings, result.notes)
 
@@ -44,9 +55,11 @@ def fit_blocks(result: Fit, *, endpoints: bool = True) -> list[Block]:
 def description(result: Fit) -> str:
     censored = f", {result.n_censored} of them censored" if result.n_censored else ""
     errors = f"errors: {result.error}" if result.error else f"weights: {result.weights}"
-    return (
+    errors = "errors: as the model's observations state" if result.error == "observations" else errors
+    text = (
         f"{result.n} values of {', '.join(result.series)}{censored}; {errors}; {_METHODS[result.intervals]} intervals."
     )
+    return f"{text} {mixed_effects.population_sentence(result)}" if result.random else text
 
 
 def endpoint_table(result: Fit) -> Table:
@@ -71,7 +84,8 @@ def remarks(warnings: tuple[Message, ...], notes: tuple[Message, ...]) -> list[B
 
 
 def fit_tables(result: Fit) -> Tables:
-    kinds = {"parameter": result.parameters, "derived": result.derived, "measured": result.measured}
+    kinds = {"parameter": result.parameters, "variability": result.variability or {}}
+    kinds |= {"derived": dict(result.derived), "measured": dict(result.measured)}
     rows: list[list[Cell]] = [
         [name, kind, *_cells(each), _unit(name, result)]
         for kind, found in kinds.items()
@@ -89,7 +103,7 @@ def fit_tables(result: Fit) -> Tables:
         tables["draws"] = {
             name: each for name, each in result.draws.items() if name in result.starting_model.parameters
         }
-    return tables
+    return tables | (mixed_effects.population_tables(result) if result.random else {})
 
 
 def grouped_blocks(result: GroupedFits, *, endpoints: bool = True) -> list[Block]:
@@ -97,7 +111,7 @@ def grouped_blocks(result: GroupedFits, *, endpoints: bool = True) -> list[Block
     measures = [[label, each.n, each.ssr, each.aic, each.chi2_error] for label, each in result.fits.items()]
     return [
         Heading(f"Fits of {model.name or model.file}, by {result.by}"),
-        *group_tables(result, ("derived", "measured", "parameters") if endpoints else ("parameters",)),
+        *group_tables(result, (*(("derived", "measured") if endpoints else ()), "parameters", "variability")),
         Heading("Goodness of fit", 2),
         Table([result.by, "values", "sum of squares", "AIC", "error level, %"], measures),
         *remarks(result.warnings, result.notes),
@@ -107,7 +121,7 @@ def grouped_blocks(result: GroupedFits, *, endpoints: bool = True) -> list[Block
 def group_tables(result: GroupedFits, parts: tuple[str, ...]) -> Iterator[Block]:
     """A table for each quantity in these fields of the fits, with a row for each group."""
     fits = result.fits
-    for name in dict.fromkeys(name for part in parts for each in fits.values() for name in getattr(each, part)):
+    for name in dict.fromkeys(name for part in parts for each in fits.values() for name in getattr(each, part) or ()):
         rows = [
             [label, *_cells(each[name]), _unit(name, each), "extrapolated" if name in each.extrapolated else ""]
             for label, each in fits.items()
@@ -138,8 +152,13 @@ def _residuals(result: Fit) -> Columns:
     """One row for each measurement, with the parameter values that its row of the data sets."""
     series = result.series.values()
     columns: Columns = {"series": [name for name, each in result.series.items() for _ in each.time]}
-    for key in ("row", "time", "observed", "predicted", "residual", *(["censored"] if result.n_censored else [])):
+    if result.subjects:
+        columns["subject"] = [result.subjects[index] for each in series for index in each.group]
+    further = [*(["censored"] if result.n_censored else []), *(["typical", "cwres"] if result.random else [])]
+    for key in ("row", "time", "observed", "predicted", "residual", *further):
         columns[key] = [value for each in series for value in getattr(each, key).tolist()]
+    if result.has_records:  # a covariate may differ from that of the group's first row
+        return columns
     groups = [result.groups[index] for each in series for index in each.group]
     return columns | apart_from(columns, {name: [group[name] for group in groups] for name in result.groups[0]})
 
@@ -160,6 +179,12 @@ def _cells(estimate: Estimate) -> list[Cell]:
 def _unit(name: str, result: Fit) -> str:
     if parameter := result.starting_model.parameters.get(name):
         return str(parameter.unit or "")
+    kind, _, inner = name.removesuffix(")").partition("(")
+    subject, _, route = inner.partition(", ")
+    for exposure, own in factor_kinds(result.starting_model).items():
+        if kind.partition("_")[0] == own and route in ("", exposure):
+            unit = result_units(result.starting_model, f"accumulation_factor.{exposure}").get(subject, "")
+            return "" if unit == "1" else unit
     return result.time_unit if name.startswith(("t95", "dt", "degt", "half_life")) else ""
 
 
@@ -171,6 +196,8 @@ def _predictive(result: Fit) -> list[list[Cell]]:
 
 
 def _goodness(result: Fit) -> list[list[Cell]]:
+    if result.random:
+        return mixed_effects.population_measures(result)
     known_errors: list[list[Cell]] = [
         [f"chi-square, with {result.chi2_df} degrees of freedom", result.chi2],
         ["its p-value", result.chi2_p],

@@ -102,7 +102,7 @@ def _figures(result: Selection) -> list[list[Cell]]:
 
 def _parameters(result: Selection) -> list[list[Cell]]:
     return [
-        [model, name, *astuple(each), result.models[model].t_tests[name]]
+        [model, name, *astuple(each), result.models[model].t_tests.get(name)]
         for model, fit in result.fits.items()
-        for name, each in fit.parameters.items()
+        for name, each in (fit.parameters | (fit.variability or {})).items()
     ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -95,6 +95,32 @@ def _with_setting(text: str, place: IncludedAt, value: str, unit: str) -> str:
     return f"{text[:end]}{newline}{' ' * (file.heading.column - 1)}set: {{{setting}}}{text[end:]}"
 
 
+def with_key(text: str, find: Callable[[Node], Node], key: str, value: str | list[str]) -> str:
+    """Give a key of the node that `find` picks a value, or a list of them. A scalar becomes that node's `value`."""
+    while expansions := (events := _Events(text)).aliases_of(
+        events.span(each, each) for each in events.scalars.values()
+    ):
+        text = _replaced(text, expansions)
+    node, newline = find(_root(text)), found[0] if (found := LINE_BREAK.search(text)) else "\n"
+    inline = value if isinstance(value, str) else f"[{', '.join(value)}]"
+    if not isinstance(node.value, dict):
+        own = events.entry(node.heading)
+        return _replaced(text, {events.span(own[1], own[1]): f"{{value: {_inline(own[1:])}, {key}: {inline}}}"})
+    last = node.get(key) or list(node.value.values())[-1]
+    own, indent = events.entry(last.heading), newline + " " * (last.heading.column - 1)
+    start, end = events.span(own[0], own[-1])
+    is_inline = events.is_inline(start)
+    as_block = isinstance(value, list) and value and not is_inline
+    written = f"{key}:" + ("".join(f"{indent}  - {item}" for item in value) if as_block else f" {inline}")
+    if node.get(key):
+        return text[:start] + written + text[end:]
+    if not is_inline and not LINE_BREAK.match(text, end - 1):  # past any comment on that line
+        end = line_end.start() if (line_end := LINE_BREAK.search(text, end)) else len(text)
+    elif not is_inline:  # a block of text ends with its line break
+        end = len(text[:end].rstrip())
+    return text[:end] + (", " if is_inline else indent) + written + text[end:]
+
+
 def _entry(root: Node, place: IncludedAt) -> Node:
     owner = root.value["decay"].entries("chain")[place.member] if place.member else root
     return owner.elements("include")[place.index]
@@ -165,6 +191,17 @@ class _Events:
         start, end = self.span(event, event)
         prefix = _PREFIX.match(self.text, start, end)
         return prefix.end() if prefix else start, end
+
+    def entry(self, key: Location) -> list[Any]:
+        """The events of a key and its value, up to the last that has any text."""
+        found, depth = [self.scalars[key.line, key.column]], 0
+        for event in self.events[self.events.index(found[0]) + 1 :]:
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if not isinstance(event, yaml.CollectionEndEvent) or len(set(self.span(event, event))) > 1:
+                found.append(event)
+            if not depth:
+                break
+        return found
 
     def is_inline(self, position: int) -> bool:
         """Whether that place in the text lies within braces or brackets."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable
 
 from tkspec.errors import Problems
@@ -34,7 +35,14 @@ def check_observations(model: Model, problems: Problems) -> None:
                 continue
             number = evaluate(value.expression, model.constants)
             # A parameter of 0 may only hold the place of a column, or be a start that the fit leaves.
-            if not (number > 0 or (number == 0 and value.expression.free_symbols)):
+            may_be_negative = (
+                value is each.limit and name in model.outputs and not each.is_logarithmic
+            )  # as a logarithm
+            if not (
+                number > 0
+                or (may_be_negative and number > -math.inf)
+                or (number == 0 and value.expression.free_symbols)
+            ):
                 fix = "Give more than 0." + (" For a factor of 1.8, write log(1.8)." if each.is_logarithmic else "")
                 problems.add(f"{what} is {number:g}", value.location, fix, code="bad-value")
 

@@ -1,0 +1,1 @@
+"""Mixed effects: typical values, and how the subjects vary about them."""
