@@ -7,10 +7,15 @@ import pytest
 
 import tkspec
 
-
 # NONMEM's standard errors for this Laplace fit are off by up to 29%. These come from the closed form, with sympy's
 # derivatives for the modes and central differences of each subject's objective.
-LAPLACE_ERRORS = {"THETA1": 0.31212, "THETA2": 1.6858, "THETA3": 0.0040416, "SIGMA(1,1)": 0.011029, "SIGMA(2,2)": 0.099089}
+LAPLACE_ERRORS = {
+    "THETA1": 0.31212,
+    "THETA2": 1.6858,
+    "THETA3": 0.0040416,
+    "SIGMA(1,1)": 0.011029,
+    "SIGMA(2,2)": 0.099089,
+}
 LAPLACE_ERRORS |= {"OMEGA(1,1)": 0.22481, "OMEGA(2,1)": 0.036212, "OMEGA(2,2)": 0.0085163, "OMEGA(3,1)": 0.022078}
 LAPLACE_ERRORS |= {"OMEGA(3,2)": 0.0076162, "OMEGA(3,3)": 0.020396}
 

@@ -17,7 +17,7 @@ OMEGA = {"a": {"a": 4, "b": -3}, "b": {"a": -3, "b": 9}}
         "tkspec: 1\r\nparameters:\r\n  a: &both {value: 2}\r\n  b: *both  # kept\r\n" + REST.replace("\n", "\r\n"),
         "tkspec: 1\n"
         + REST
-        + "parameters:\n  a:\n    value: 2\n    description: |\n      text\n\n  b:\n    value: 3 # kept",
+        + "parameters:\n  a:\n    value: 2\n    description: |\n     x\n\n  b:\n    value: 3 # kept",
         "tkspec: 1\nparameters:\n  a:\n    distribution:\n      normal:\n        sd: 1\n    # kept\n    value: 2\n"
         "  b: {value: 3, distribution: {lognormal: {gsd: 2, median: 9}}}\n"
         "correlations:\n- between: [b, a]\n  value: 0.9\n" + REST,

@@ -20,8 +20,7 @@ from tkspec.fitting.error_choice import error_kind
 from tkspec.fitting.grouping import table_for
 from tkspec.fitting.message_log import MessageLog
 from tkspec.fitting.options import Options, deviation_column
-from tkspec.fitting.record_dataset import _roles as record_roles
-from tkspec.fitting.record_dataset import read_any
+from tkspec.fitting.record_dataset import read_any, record_roles
 from tkspec.reporting import blocks
 from tkspec.reporting.figures import is_logarithmic
 from tkspec.spec import Model

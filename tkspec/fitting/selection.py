@@ -17,10 +17,10 @@ from tkspec.data.records import holds_records
 from tkspec.data.wording import counted
 from tkspec.errors import Message, TkspecError, option, suggest
 from tkspec.fitting.column_matching import match_columns
+from tkspec.fitting.estimation import estimate
 from tkspec.fitting.free_parameters import listed
 from tkspec.fitting.grouping import each_group, gathered, table_for
 from tkspec.fitting.guidance import HALVINGS_IN_DT90, MODELS, Substitution, representative_half_life, with_focus_rules
-from tkspec.fitting.estimation import estimate
 from tkspec.fitting.message_log import MessageLog
 from tkspec.fitting.nesting import is_nested
 from tkspec.fitting.options import CommonOptions, Options

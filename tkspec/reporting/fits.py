@@ -47,7 +47,9 @@ def fit_blocks(result: Fit, *, endpoints: bool = True) -> list[Block]:
         blocks += [Heading("Priors and convergence", 2), sampling]
     blocks += [Heading("Goodness of fit", 2), Table(["measure", "value"], _goodness(result))]
     if len(known := [name for name, row in result.correlations.items() if row[name] is not None]) > 1:
-        rows = [[name, *(round(result.correlations[name][other] or 0, 3) for other in known)] for name in known]
+        rows: list[list[Cell]] = [
+            [name, *(round(result.correlations[name][other] or 0, 3) for other in known)] for name in known
+        ]
         blocks += [Heading("Correlations", 2), Table(["", *known], rows, digits=3)]
     return blocks + remarks(result.warnings, result.notes)
 

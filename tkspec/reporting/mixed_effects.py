@@ -40,7 +40,7 @@ def individual_blocks(result: Fit) -> list[Block]:
     if len(individuals) > _MOST_SHOWN:
         text = f"The estimates of all {len(individuals)} subjects are in the JSON and in the workbook."
         return [Heading("Subjects", 2), Text(text)]
-    rows = [[label, *own.values()] for label, own in individuals.items()]
+    rows: list[list[Cell]] = [[label, *own.values()] for label, own in individuals.items()]
     return [Heading("Subjects", 2), Table(["subject", *(result.random or ())], rows, digits=4)]
 
 

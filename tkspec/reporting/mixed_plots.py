@@ -30,7 +30,7 @@ def population_figure(result: Fit, draw_points: DrawPoints) -> Figure:
     rows = {name: -(-min(len(groups[name]), _MOST_PANELS) // _ACROSS) for name in names}
     heights = [height for name in names for height in (0.8 + 1.8 * rows[name], 5.8)]
     figure = new_figure(10, sum(heights))
-    parts = figure.subfigures(len(heights), height_ratios=heights)
+    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     for name, above, below in zip(names, parts[::2], parts[1::2], strict=True):
         _draw_subjects(above, result, name, groups[name], draw_points)
         _draw_checks(below, result, name, checks[name])
@@ -42,7 +42,8 @@ def spans_decades(series: FittedSeries) -> bool:
 
 
 def _draw_subjects(figure: FigureBase, result: Fit, name: str, groups: np.ndarray, draw_points: DrawPoints) -> None:
-    assert result.curves and result.subjects
+    assert result.curves
+    assert result.subjects
     series, shown = result.series[name], groups[:_MOST_PANELS].tolist()
     panels = figure.subplots(-(-len(shown) // _ACROSS), min(len(shown), _ACROSS), sharey=True, squeeze=False).ravel()
     for axes, group in zip(panels, shown, strict=False):
@@ -69,7 +70,8 @@ def _draw_subjects(figure: FigureBase, result: Fit, name: str, groups: np.ndarra
 
 def _draw_checks(figure: FigureBase, result: Fit, name: str, check: VisualCheck) -> None:
     series, clock = result.series[name], f"time ({result.time_unit})"
-    assert series.typical is not None and series.cwres is not None
+    assert series.typical is not None
+    assert series.cwres is not None
     panels = figure.subplot_mosaic("ABC;VVV", height_ratios=[1, 1.35])
     style: dict[str, Any] = {"markersize": 3, "alpha": 0.6, "rasterized": len(series.time) > _MANY_POINTS}
     is_measured = series.censored == 0

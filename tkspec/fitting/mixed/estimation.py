@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from tkspec.fitting.results import Fit
 from tkspec.spec.distributions import centre_of
 
 _FIRST_SD = 0.3
+_NEARLY_AS_GOOD = 4.0  # a rise of the objective
 
 
 def fit_population(problem: Problem) -> Fit:
@@ -32,7 +34,6 @@ def fit_population(problem: Problem) -> Fit:
     ]
     if options.evaluate:
         return _evaluated(problem, effects).result()
-    options.report(0, 3)
     some, is_held = scouts(problem), np.isin(transform.names, problem.held)
     pooled = pooled_fits(problem, some, is_held)
     usual = some.usual_sizes(pooled[0] if len(pooled) else transform.start)
@@ -44,23 +45,37 @@ def fit_population(problem: Problem) -> Fit:
     origins = _origins(problem, coordinates, pooled)
     is_held = np.append(is_held, np.zeros(len(coordinates.entries[0]), bool))
     low, high = (np.where(is_held, origins[0], each) for each in coordinates.bounds)
-    steps, search = 60 + 10 * len(low), PopulationSearch(_marginal(problem, some, coordinates, False), (low, high))
-    options.report(1, 3)
+    steps, taken = 60 + 10 * len(low), count(1)
+
+    def on_step() -> None:  # how many there will be is not known
+        options.report(round(100 - 100 * 0.93 ** next(taken)), 100)
+
+    search = PopulationSearch(_marginal(problem, some, coordinates, False), (low, high), on_step)
     if not (ends := search.descents(origins, DISTINCT / 3, steps // 2)):
         raise failure(problem)
-    best, rival = _best(search, ends, origins[0], steps)
-    options.report(2, 3)
+    best, *others = _ranked(search, ends, origins[0], steps)
+    rivals = [(each.x, each.objective - best.objective) for each in others]
     marginal = _marginal(problem, problem.objective, coordinates, options.method == "laplace")
     there = marginal.at(best.x[None], best.there.modes if some is problem.objective else None)
     if there.objective[0] == np.inf:
         raise failure(problem)
-    best = PopulationSearch(marginal, (low, high)).refined(Optimum(best.x, there), origins[1 % len(origins)], steps)
-    if rival is not None:
-        values = zip(transform.names, coordinates.values(rival), problem.of_errors, strict=True)
-        shown = ", ".join(f"{name} = {value:.4g}" for name, value, is_of_errors in values if not is_of_errors)
+    search = PopulationSearch(marginal, (low, high), on_step)
+    best = search.refined(Optimum(best.x, there), origins[1 % len(origins)], steps)
+    population = Population(problem, marginal, best)
+    for x, rise in rivals[:1] if not population.unidentifiable.any() else ():
+        _warn_of_rival(problem, coordinates.values(x), rise)
+    return population.result()
+
+
+def _warn_of_rival(problem: Problem, values: Array, rise: float) -> None:
+    named = zip(problem.transform.names, values, problem.of_errors, strict=True)
+    shown = ", ".join(f"{name} = {value:.4g}" for name, value, is_of_errors in named if not is_of_errors)
+    if rise < DISTINCT:
         text = f"{shown} fits equally well; the solution nearer to the starting values is given"
         problem.messages.warn(text, code="equal-minimum")
-    return Population(problem, marginal, best).result()
+    else:
+        text = f"{shown} is another optimum, whose objective is only {rise:.2g} higher; a 'min' or a 'max' can choose"
+        problem.messages.warn(text, code="local-minimum")
 
 
 def _marginal(problem: Problem, objective: Objective, coordinates: Coordinates, is_laplace: bool) -> Marginal:
@@ -85,19 +100,24 @@ def _origins(problem: Problem, coordinates: Coordinates, pooled: Array) -> Array
     return np.array([coordinates.point(*each) for each in starts]).clip(*coordinates.bounds)
 
 
-def _best(search: PopulationSearch, ends: list[Optimum], own: Array, steps: int) -> tuple[Optimum, Array | None]:
-    """Of ends that are equally good, the nearest to the model's values; and the point of another."""
-    is_curve, kept = np.arange(len(own)) < len(search.marginal.subjects.predictor.names), list[Optimum]()
-    for each in sorted(ends, key=lambda each: each.objective):
-        is_new = all(abs(each.x - other.x)[is_curve].max() > 0.3 for other in kept)
-        if is_new and (not kept or each.objective < kept[0].objective + 100 * DISTINCT):
-            kept.append(each)
-    if len(kept) > 1:
-        kept = search.descents(np.array([each.x for each in kept]), 1e-5, steps, [each.there.modes for each in kept])
-    least = min(each.objective for each in kept)
-    equal = [each for each in kept if each.objective < least + DISTINCT / 3]
-    best, *others = sorted(equal, key=lambda each: float(np.linalg.norm((each.x - own)[is_curve])))
-    return best, next((each.x for each in others if abs(each.x - best.x)[is_curve].max() > 0.3), None)
+def _ranked(search: PopulationSearch, ends: list[Optimum], own: Array, steps: int) -> list[Optimum]:
+    """The distinct optima that are good, the best first. Of equal ones, the nearest to the model's values leads."""
+    count = len(search.marginal.subjects.predictor.names)
+
+    def distinct(ends: list[Optimum]) -> list[Optimum]:
+        kept: list[Optimum] = []
+        for each in sorted(ends, key=lambda each: each.objective):
+            is_new = all(abs(each.x - other.x)[:count].max() > 0.3 for other in kept)
+            if not kept or (is_new and each.objective < kept[0].objective + _NEARLY_AS_GOOD):
+                kept.append(each)
+        return kept
+
+    if len(kept := distinct(ends)) > 1:
+        modes = [each.there.modes for each in kept]
+        kept = distinct(search.descents(np.array([each.x for each in kept]), 1e-4, steps, modes) or kept)
+    equal = [each for each in kept if each.objective < kept[0].objective + DISTINCT]
+    best = min(equal, key=lambda each: float(np.linalg.norm((each.x - own)[:count])))
+    return [best, *(each for each in kept if each is not best and each.converged)]
 
 
 def _evaluated(problem: Problem, effects: list[Effect]) -> Population:
@@ -124,5 +144,5 @@ def _evaluated(problem: Problem, effects: list[Effect]) -> Population:
     best = Optimum(x, marginal.at(x[None], tolerance=1e-4))
     if best.objective == np.inf:
         raise failure(problem)
-    best = PopulationSearch(marginal, coordinates.bounds).with_better_modes(best) or best
+    best = PopulationSearch(marginal, coordinates.bounds, lambda: None).with_better_modes(best) or best
     return Population(problem, marginal, replace(best, converged=bool(best.there.is_settled.all())))

@@ -50,11 +50,12 @@ class Population:
             self.on_bound, ends, np.where(np.isin(transform.names, problem.held), transform.start, values)
         )
         self.jacobian = coordinates.jacobian(x)
-        self.root, self.flat = best.curvature[:2] if best.curvature else (np.empty((len(x), 0)),) * 2
+        self.root: Array = best.curvature.root if best.curvature else np.empty((len(x), 0))
+        self.flat: Array = best.curvature.flat if best.curvature else self.root
         # The spread of the subjects' gradients is too small if they are few, and 0 in directions that outnumber them.
         self.kind = problem.options.covariance or ("sandwich" if len(self.subjects) > max(self.count, 9) else "hessian")
         if self.kind == "sandwich" and self.root.size:
-            self.root = self.root @ np.linalg.qr(best.there.gradients[0] @ self.root / 2, "r").T
+            self.root = self.root @ np.linalg.qr(best.there.gradients[0] @ self.root / 2).R.T
         self.quantile = float(special.stdtrit(max(len(self.subjects) - 1, 1), TAILS[1]))
         self.unidentifiable = np.linalg.norm(self.flat[: len(transform.names)], axis=1) > LEAK
         self.units = np.array([each.unit for each in coordinates.effects])

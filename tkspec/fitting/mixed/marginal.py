@@ -41,8 +41,8 @@ class Evaluation(NamedTuple):
 
     def row(self, index: int) -> Evaluation:
         """As a batch of one."""
-        own = [each[index : index + 1] for each in (*self[:-1], *self.modes)]
-        return Evaluation(*own[:5], Modes(*own[5:]))  # type: ignore[call-arg]
+        modes = Modes._make(each[index : index + 1] for each in self.modes)
+        return Evaluation._make([*(each[index : index + 1] for each in self[:-1]), modes])
 
 
 def times(matrices: Array, vectors: Array) -> Array:
@@ -62,7 +62,7 @@ class Marginal:
         self.step, self.noise = (1e-4, 1e-10) if is_exact else (1e-3, 1e-7)
 
     def at(self, x: Array, near: Modes | None = None, tolerance: float = 1e-3) -> Evaluation:
-        """For rows of coordinates. A mode is found when Newton's step, which squares its error, is below `tolerance`."""
+        """For rows of coordinates. Newton's steps toward a mode end with one that is below `tolerance`."""
         with np.errstate(all="ignore"):
             u = np.zeros((len(x), len(self.subjects), len(self.random))) if near is None else self._predicted(x, near)
             return self.from_modes(x, u, tolerance, 80 if near is None else 20)
@@ -128,7 +128,7 @@ class Marginal:
         return Sums(*(each.reshape(*own.shape[:2], *each.shape[1:]) for each in found))
 
     def _differences(self, x: Array, own: Array) -> tuple[Sums, Array, Array]:
-        """The sums at the modes; half the Hessian of D; and the information's derivatives, as [set, by, subject, ...]."""
+        """The sums at the modes; half the Hessian of D; and the information's slopes, as [set, by, subject, ...]."""
         low, high = (each[: self.count].copy() for each in self.coordinates.bounds)
         low[self.random], high[self.random] = -np.inf, np.inf
         typical, moves = x[:, None, : self.count], self.step * np.eye(self.count)

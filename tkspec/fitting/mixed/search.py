@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -70,28 +70,27 @@ class _Descent:
 
 
 class PopulationSearch:
-    def __init__(self, marginal: Marginal, bounds: tuple[Array, Array]) -> None:
-        self.marginal, self.bounds, self.coordinates = marginal, bounds, marginal.coordinates
+    def __init__(self, marginal: Marginal, bounds: tuple[Array, Array], on_step: Callable[[], None]) -> None:
+        self.marginal, self.bounds, self.coordinates, self.on_step = marginal, bounds, marginal.coordinates, on_step
 
     def descents(
         self, origins: Array, negligible: float, steps: int, near: Sequence[Modes] = (), hessian: Array | None = None
     ) -> list[Optimum]:
         """Where each that could start has ended."""
-        descents = [_Descent(each, hessian) for each in near or [None] * len(origins)]
+        descents = [_Descent(near[row] if near else None, hessian) for row in range(len(origins))]
         tolerance = 3e-2 if negligible > _SLIGHT else 2e-3
 
         def quadratic(x: Array, rows: Array) -> Quadratic:
             known = [each for row in rows if (each := descents[row].near)]
-            found = self.marginal.at(
-                x, Modes(*map(np.concatenate, zip(*known, strict=True))) if known else None, tolerance
-            )
+            modes = Modes(*map(np.concatenate, zip(*known, strict=True))) if known else None
+            found = self.marginal.at(x, modes, tolerance)
+            self.on_step()
             hessians = np.array([descents[row].learn(x[k], found.row(k)) for k, row in enumerate(rows)])
             strengths, axes = np.linalg.eigh(hessians / 2)
             roots = np.sqrt(np.maximum(strengths, 1e-12 * strengths[:, -1:] + 1e-10))
             gradient = np.nan_to_num(found.gradients.sum(1)).clip(-1e100, 1e100)
-            return Quadratic(
-                found.objective.copy(), (gradient[:, None] @ axes)[:, 0] / 2 / roots, roots[..., None] * axes.mT
-            )
+            residuals = (gradient[:, None] @ axes)[:, 0] / 2 / roots
+            return Quadratic(found.objective.copy(), residuals, roots[..., None] * axes.mT)
 
         with np.errstate(all="ignore"):
             converged = descend(quadratic, origins, self.bounds, lambda cost: 0 * cost + negligible, steps).converged
@@ -103,8 +102,8 @@ class PopulationSearch:
 
     def refined(self, start: Optimum, origin: Array, steps: int) -> Optimum:
         """`origin` is where the search began, and so has values that are no bounds."""
-        best, hessian = start, None
-        for turn in range(_ROUNDS):
+        best, hessian, last = start, None, np.inf
+        for _ in range(_ROUNDS):
             best = next(iter(self.descents(best.x[None], _NEGLIGIBLE, steps, [best.there.modes], hessian)), best)
             if moved := self.with_better_modes(best):
                 best, hessian = moved, None
@@ -117,15 +116,14 @@ class PopulationSearch:
             if best.converged:
                 return best
             assert best.curvature
-            hessian, last = np.linalg.pinv(best.curvature.root @ best.curvature.root.T / 2, hermitian=True), best
-            if (downhill := best.curvature.downhill) is not None:
-                best = self._best_of(best, best.x + np.outer([-1, -0.3, 0.3, 1], downhill))
-            elif turn and start.objective - best.objective < _NEGLIGIBLE:
+            root, _, _, downhill = best.curvature
+            if downhill is not None:
+                best, hessian = self._best_of(best, best.x + np.outer([-1, -0.3, 0.3, 1], downhill)), None
+            elif abs(last - best.objective) < _NEGLIGIBLE:
                 return best
-            start, hessian = (
-                last,
-                hessian if downhill is None and np.linalg.matrix_rank(hessian) == len(origin) else None,
-            )
+            else:  # the next descent starts with the Hessian itself
+                hessian = 2 * np.linalg.inv(root @ root.T) if root.shape[1] == len(origin) else None
+            last = best.objective
         return self._examined(self._probed(best, origin))
 
     def _best_of(self, best: Optimum, trials: Array) -> Optimum:
@@ -171,9 +169,8 @@ class PopulationSearch:
                 return Optimum(trials[index := int(found.objective.argmin())], found.row(index))
             rise = found.objective.reshape(3, -1) - best.objective
             # A parameter with no effect at all is not on a bound.
-            is_held[candidates] = (rise[0] < _SLIGHT) & (
-                is_diagonal[candidates] | (rise.max(0) > _SLIGHT) | (abs(goal - x) < 1e-6)[candidates]
-            )
+            is_pressed = (rise.max(0) > _SLIGHT) | (is_diagonal | (abs(goal - x) < 1e-6))[candidates]
+            is_held[candidates] = (rise[0] < _SLIGHT) & is_pressed
         if (is_moved := is_held & (low < high)).any():
             held = np.where(is_moved, goal, x)
             # Where nothing is left of a row of the root, its effect has no variance at all.
@@ -195,10 +192,8 @@ class PopulationSearch:
         if not root.size:
             return replace(best, curvature=Curvature(root, axes, 0.0, None), converged=True)
         with np.errstate(all="ignore"):
-            room = np.fmin.reduce(
-                np.minimum(np.minimum(x - low, high - x) / 2, 0.02)[is_free, None] / abs(root[is_free])
-            )
-        lengths = np.minimum(room, 0.03)
+            room = np.minimum(np.minimum(x - low, high - x) / 2, 0.02)
+            lengths = np.fmin.reduce(room[is_free, None] / abs(root[is_free]), initial=0.03)
         found = self.marginal.at(x + np.concatenate([root * lengths, -root * lengths], 1).T, best.there.modes, 2e-3)
         if not np.isfinite(found.objective).all():
             return replace(best, curvature=Curvature(root, axes[:, is_flat], np.inf, None), converged=False)

@@ -34,10 +34,10 @@ def scouts(problem: Problem) -> Objective:
 
 def holding(transform: Transform, is_held: Array) -> Transform:
     """With bounds that keep some parameters at their starting values."""
-    keys = ("lower", "upper", "ceiling")
-    bounds = {key: np.where(is_held, transform.start, getattr(transform, key)) for key in keys}
+    ends = (transform.lower, transform.upper, transform.ceiling)
+    lower, upper, ceiling = (np.where(is_held, transform.start, each) for each in ends)
     budgets = tuple(each for each in transform.budgets if not is_held[list(each.members)].any())
-    return replace(transform, budgets=budgets, **bounds)
+    return replace(transform, budgets=budgets, lower=lower, upper=upper, ceiling=ceiling)
 
 
 def pooled_fits(problem: Problem, objective: Objective, is_held: Array) -> Array:
