@@ -21,7 +21,8 @@ OMEGA = {"a": {"a": 4, "b": -3}, "b": {"a": -3, "b": 9}}
         "tkspec: 1\nparameters:\n  a:\n    distribution:\n      normal:\n        sd: 1\n    # kept\n    value: 2\n"
         "  b: {value: 3, distribution: {lognormal: {gsd: 2, median: 9}}}\n"
         "correlations:\n- between: [b, a]\n  value: 0.9\n" + REST,
-        '{"tkspec": 1, "parameters": {"a": 2, "b": {"value": 3}}, "compartments": ["x"], "outputs": {"y": "a*b"}} # kept',
+        '{"tkspec": 1, "parameters": {"a": 2, "b": {"value": 3}}, "compartments": ["x"], "outputs": {"y": "a*b"}}'
+        " # kept",
         "tkspec: 1\ninclude: [part.yaml]  # kept\n",
     ],
 )

@@ -89,7 +89,10 @@ def test_the_stated_error_holds_for_a_random_model(seed):
 def test_rates_twenty_decades_apart():
     """Birchall's model: the first compartment empties at 1e5, and what returns to it leaves at 1e-15."""
     result = tkspec.reduce("stiff_recycling", "c1")
-    assert (result.rates, result.worst_error) == (pytest.approx([1e5, 1e-15], rel=1e-6, abs=0), pytest.approx(0, abs=1e-9))
+    assert (result.rates, result.worst_error) == (
+        pytest.approx([1e5, 1e-15], rel=1e-6, abs=0),
+        pytest.approx(0, abs=1e-9),
+    )
 
 
 def test_too_few_terms_for_the_tolerance_get_a_warning():

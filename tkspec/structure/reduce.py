@@ -166,7 +166,8 @@ def _span(name: str, times: Array, values: Array, model: Model, notes: list[Mess
         cause = (
             f"{name} is 0 at all of these times" if not len(shown) else f"{name} needs two times at which it is not 0"
         )
-        raise TkspecError(cause, fix=f"A value of 0 has no relative error. Give a first and a last time that avoid it, with {option('times')}.", code="bad-option")
+        fix = f"A value of 0 has no relative error. Give a first and a last time that avoid it, with {option('times')}."
+        raise TkspecError(cause, fix=fix, code="bad-option")
     if (shown[0], shown[-1]) != (times[0], times[-1]):
         text = (
             f"the stated times outside {shown[0]:g} to {shown[-1]:g} {model.time_unit} are left out: {name} is 0 there"
