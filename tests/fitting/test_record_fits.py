@@ -5,6 +5,8 @@ import pytest
 
 import tkspec
 from tests.record_oracle import linear, solve, table
+from tkspec.fitting.options import Options
+from tkspec.fitting.problem import pose
 
 BOLUS = {
     "time_unit": "h",
@@ -123,3 +125,12 @@ def test_samples_may_be_troughs_and_collections():
     assert values(tkspec.fit(model, records)) == pytest.approx({"cl": 1, "v": 10}, 1e-6)
     with pytest.raises(tkspec.TkspecError, match="collection opens before"):
         tkspec.fit(model, records | {"TIME": [0, 0, 2]})
+
+
+def test_a_trial_with_an_absurd_lag_does_not_stop_the_others():
+    model = BOLUS | {"parameters": {"cl": 1, "v": 10, "tlag": 2}, "compartments": {"central": {"lag": "tlag"}}}
+    records = {"TIME": [0, 1, 3, 5], "AMT": [100, 0, 0, 0], "SS": [1, 0, 0, 0], "II": [12, 0, 0, 0], "DV": [0, 4, 9, 8]}
+    predictor = pose(tkspec.load(model), tkspec.read_data(records), Options()).objective.predictor
+    usual, absurd = predictor.predict(np.array([[1, 10, 2], [1, 10, 1e12]])).value
+    assert usual == pytest.approx(10 * np.exp(-np.array([1.1, 0.1, 0.3])) / -np.expm1(-1.2), 1e-10)
+    assert np.isnan(absurd).all()

@@ -163,3 +163,10 @@ def test_units_of_amounts_rates_times_and_covariates_are_converted():
     assert tkspec.run(model, data=given)["blood"] == pytest.approx([0, first, 0, second], 1e-10)
     given["RATE (ug/h)"] = [1e5, *given.pop("RATE")[1:]]
     assert tkspec.run(model, data=given)["blood"] == pytest.approx([0, first, 0, second], 1e-10)
+
+
+@pytest.mark.parametrize(("keys", "rate"), [({"lag": "late"}, 0), ({"duration": "late"}, -2), ({}, 1e-6)])
+def test_a_steady_dose_that_ends_very_late_is_refused_with_its_row(keys, rate):
+    model = BOLUS | {"parameters": {"k": 0.1, "late": 1e9}, "compartments": {"body": keys}}
+    with pytest.raises(tkspec.TkspecError, match="more than 200 intervals"):
+        tkspec.run(model, data={"TIME": [0, 1], "AMT": [9, 0], "RATE": [rate, 0], "SS": [1, 0], "II": [12, 0]})

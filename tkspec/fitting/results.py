@@ -163,7 +163,7 @@ class Fit(Named[Estimate]):
         chi2_error: The FOCUS error level of all data, in percent.
         derived: Endpoints such as `bcf(fish)` and `dt50(parent)`.
         measured: Accumulation factors from the plateau alone, such as `bcf_steady_state(fish)`.
-        extrapolated: The endpoints that lie past the last sample.
+        extrapolated: The times that are longer than the rise or the decline that was sampled.
         warnings: Why a number may not be trusted.
         notes: What was left out, converted or assumed.
         df: The degrees of freedom: `n` less the number of fitted parameters.

@@ -13,11 +13,13 @@ import numpy as np
 
 from tkspec.codegen.runtime.arrays import Array
 from tkspec.codegen.runtime.batches import STEP
-from tkspec.codegen.runtime.schedule import check_events
 from tkspec.data.records import MODELLED_DURATION, MODELLED_RATE
 from tkspec.simulation.pieces import Block, Timetable
 from tkspec.spec import Model
 from tkspec.spec.model import RECORD_KEYS
+
+# At steady state, each earlier dose that is still due or still running is solved on its own.
+MOST_OVERLAPPING = 200
 
 
 class Fields(NamedTuple):
@@ -65,6 +67,8 @@ class RecordDoses:
             over = np.where(given > 0, np.where(is_timed, duration, np.where(is_bolus, 0, amount / rate)), every)
         found = np.stack(np.broadcast_arrays(amount, lag * (given > 0), over))
         is_valid = (np.isfinite(found) & (found.real >= 0)).all(0)
+        is_steady = study.records.steady[rows, None] > 0
+        is_valid &= ~is_steady | ((found[1] + found[2]).real <= MOST_OVERLAPPING * every)
         found = np.where(is_valid, found, np.array([np.nan, 0, 0])[:, None, None, None])
         return Fields(*np.concatenate([found, np.zeros((*found.shape[:2], 1, found.shape[3]))], 2))
 
@@ -89,7 +93,6 @@ class RecordDoses:
             amount, at, over = self.of_rows(fields, block.earlier, block.begin)
             every = np.where(block.earlier < 0, np.inf, self.every[block.earlier])[..., None]
             count = max(int(((at + over).real / every).max()), 0)
-            check_events(count * block.earlier.size)
             back = np.where(every < np.inf, every, 0)
             parts = [found, *(Fields(amount, at - number * back, over) for number in range(1, count + 1))]
             found = Fields(*(np.concatenate(each, 2) for each in zip(*parts, strict=True)))

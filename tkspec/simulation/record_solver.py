@@ -19,7 +19,7 @@ from tkspec.compiler import plan_of, solver_of, system_of, variant_of
 from tkspec.data.wording import quoted
 from tkspec.errors import Message, TkspecError, solver_errors
 from tkspec.simulation.pieces import Block, Pieces, Samples, Timetable
-from tkspec.simulation.record_doses import Fields, RecordDoses, as_data
+from tkspec.simulation.record_doses import MOST_OVERLAPPING, Fields, RecordDoses, as_data
 from tkspec.simulation.study import Study
 from tkspec.symbolic.graph import reachable
 from tkspec.symbolic.steady_doses import history_of
@@ -119,6 +119,8 @@ class RecordSolver:
         if call.is_strict:
             is_bad = np.isnan(fields.amount[0, self._doses.number[:-1], 0])
             cause = "the lag, bioavailability, duration or rate of a dose is negative, or has no finite value"
+            if self.study.records.steady[is_bad.argmax()]:
+                cause += f", or the dose is at steady state and ends more than {MOST_OVERLAPPING} intervals later"
             self.study.records.refuse(is_bad, "AMT", cause, "Check the parameters and the covariates.", "bad-value")
         return fields
 
@@ -214,7 +216,7 @@ class RecordSolver:
 
     @cached_property
     def _fixed_fields(self) -> Fields | None:
-        return None if self._doses.is_keyed.any() else self._fields(_Call(np.empty((1, 1, 0)), False, False, {}))
+        return None if self._doses.is_keyed.any() else self._fields(_Call(np.empty((1, 1, 0)), False, True, {}))
 
     @cached_property
     def _pieces(self) -> Pieces:
