@@ -20,7 +20,7 @@ def grid_and_truth(shape, seed, count):
     return case, times, places, replace(case, times=times[places].tolist()).expected()
 
 
-@pytest.mark.parametrize(("seed", "count", "sets"), [(0, 1_000_000, 1), (1, 20_001, 8), (2, 50, 70)])
+@pytest.mark.parametrize(("seed", "count", "sets"), [(0, 1_000_000, 1), (1, 20_001, 8), (2, 50, 70), (2, 50, 3000)])
 @pytest.mark.parametrize("shape", ["chain", "tree", "pairs", "dense"])
 def test_random_models(shape, seed, count, sets, target):
     case, times, places, expected = grid_and_truth(shape, seed, count)
@@ -38,6 +38,21 @@ def test_every_point_of_a_long_decay(sets, method, target):
     found = solver.solve(times, {"k0": np.full(sets, 0.3)})[-1]
     # In doubles, these formulas are right to 300 roundings.
     np.testing.assert_allclose(found, np.exp(-0.3 * times)[:, None] * np.c_[times**0, 0.3 * times], rtol=1e-12)
+
+
+@pytest.mark.parametrize(("level", "fading"), [("2", 0), ("2 * exp(-0.05 * t)", 0.05)])
+@pytest.mark.parametrize("count", [50, 150])
+def test_thousands_of_sets_with_a_source_that_ends(level, fading, count, method):
+    model = oracle.model(
+        parameters={"k": 1},
+        compartments=["a"],
+        flows=[{"from": "a", "rate": "k"}],
+        exposures={"water": {"into": "a", "level": level, "until": 18}},
+    )
+    times, k = np.linspace(0, 20, count), np.geomspace(0.1, 30, 5000)[:, None]
+    on = times.clip(max=18)
+    expected = -2 * np.exp(-fading * on - k * (times - on)) * np.expm1((fading - k) * on) / (k - fading)
+    np.testing.assert_allclose(tkspec.compile(model, method).solve(times, {"k": k[:, 0]})[..., 0], expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("wobble", [0, 1e-14, 1e-11, 1e-7])

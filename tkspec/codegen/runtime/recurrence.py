@@ -5,7 +5,7 @@ That matrix has no negative entry, so the error grows only with the number of st
 
 from __future__ import annotations
 
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from tkspec.codegen.runtime.protocols import Propagator
 
 RESTART = 128  # the most steps from a value that was calculated directly
 AT_ONCE = 2**17  # numbers, which stay in the processor's cache
+STEPWISE_SETS = 2048  # with so many, a call for each step costs less than squaring the matrix
 
 
 def is_on_grid(offset: Value, elapsed: Value, fastest: float, size: int) -> Value:
@@ -46,7 +47,14 @@ class Recurrence:
         else:
             propagator.advance(start, elapsed[::length], firsts, False)
         size = len(firsts) if firsts[rows:].any() else rows  # without the sources, if none is on
-        is_steady = (self.squares[0][rows:size] == np.eye(len(firsts))[rows:size, :, None]).all()
+        is_steady = size == rows or (self.squares[0][rows:size] == np.eye(size)[rows:, :, None]).all()
+        if sets >= STEPWISE_SETS and is_lengthwise(firsts):
+            for run in range(firsts.shape[1]):
+                target = out[:, run * length : (run + 1) * length]
+                target[:] = self._by_steps(firsts[:size, run], target.shape[1], rows if is_steady else size)[:rows]
+            return True
+        while 2 ** len(self.squares) < length:
+            self.squares.append(multiply_sets(last := self.squares[-1], last, np.empty_like(last)))
         width = -(-sets // -(-sets // max(1, AT_ONCE // (size * count))))
         runs = max(1, AT_ONCE // (size * length * width))
         for first, run in product(range(0, sets, width), range(0, firsts.shape[1], runs)):
@@ -65,10 +73,22 @@ class Recurrence:
                 if step != self.step or not self.squares:
                     matrix = self.propagator.passage(step)
                     self.step, self.squares = step, [matrix.copy() if is_lengthwise(matrix) else matrix.T.copy().T]
-                while 2 ** len(self.squares) < length:
-                    self.squares.append(multiply_sets(last := self.squares[-1], last, np.empty_like(last)))
                 return True
         return False
+
+    def _by_steps(self, first: Array, length: int, moving: int) -> Array:
+        """The first `moving` states after 0 to `length` - 1 steps, as [state, step, set]. The others stay level."""
+        columns = self.squares[0][:moving].swapaxes(0, 1)
+        fed = sum(columns[source] * first[source] for source in range(moving, len(first)))
+        found = np.empty((length + 1, moving, first.shape[1]), first.dtype)
+        found[0], term = first[:moving], found[length]
+        for before, after in pairwise(found[:length]):
+            np.multiply(columns[0], before[0], out=after)
+            for state in range(1, moving):
+                after += np.multiply(columns[state], before[state], out=term)
+            if moving < len(first):
+                after += fed
+        return found[:length].swapaxes(0, 1)
 
     def _by_doubling(self, firsts: Array, sets: slice, length: int, moving: int) -> Array:
         """Each of `firsts` after 0 to `length` - 1 steps, as [state, step, first, set].
