@@ -97,11 +97,12 @@ def repeated(result, command):
     [
         ("fit", {"by": "soil", "weights": "log", "intervals": "profile", "decimal": ","}),
         ("fit", {"method": "bayes", "draws": 1000, "seed": 3, "fit": "k", "map": {"soil": "-"}, "drop_zeros": True}),
+        ("fit", {"method": "focei", "random": "k", "subject": "soil", "starts": 1}),
         ("select", {"guidance": "focus", "lod": 1.0, "starts": 1}),
     ],
 )
 def test_the_command_of_a_fit_gives_the_same_bytes(name, options, command, tmp_path_factory):
-    if options.get("method"):
+    if options.get("method") == "bayes":
         pytest.importorskip("arviz_stats")
     (table := tmp_path_factory.mktemp("data") / "soil; $one.csv").write_text(SOIL)
     model = tkspec.load("sfo")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from tkspec.codegen.runtime.arrays import Array
 from tkspec.fitting import Fit, GroupedFits, GroupedSelections, Selection
+from tkspec.fitting.results import FittedSeries
 from tkspec.population.results import Population
 from tkspec.reporting.bands import smooth_bands
 from tkspec.reporting.figures import is_logarithmic
@@ -73,7 +74,7 @@ def comparison_chart(result: Comparison) -> Chart:
 
 
 def fit_charts(result: Fit | GroupedFits | Selection | GroupedSelections) -> list[Chart]:
-    every = (each for title, fit in _titled(result) for each in _fitted(fit, title))
+    every = (each for title, fit in _titled(result) for each in (_mixed if fit.random else _fitted)(fit, title))
     return list(islice(every, 2 * _MOST_CHARTS))
 
 
@@ -109,17 +110,45 @@ def _fitted(result: Fit, title: str) -> Iterator[Chart]:
                 curves.append(trace("line", label or "fitted", times, value, group))
             else:
                 curves.append(trace("crosses", "fitted", series.time, series.predicted, 1))
-            for side, kind, text in (
-                (0, "points", "observed"),
-                (-1, "below", "below limit"),
-                (1, "above", "above limit"),
-            ):
-                if (own := at & (series.censored == side)).any():
-                    curves.append(trace(kind, label or text, series.time[own], series.observed[own], group))
+            curves += _measured(series, at, label, group)
             residuals.append(trace("points", label or "residual", series.time[at], series.residual[at], group))
         yield chart(clock, with_unit(name, series.unit), curves, title=title, logX=log_time, logY=is_log)
         label = "residual / sd" if result.error else _RESIDUALS.get(result.weights, "weighted residual")
         yield chart(clock, label, residuals, logX=log_time, fixed="y", legend=False, zero=True)
+
+
+def _measured(series: FittedSeries, at: Array, label: str, colour: int) -> Iterator[dict[str, Any]]:
+    for side, kind, text in ((0, "points", "observed"), (-1, "below", "below limit"), (1, "above", "above limit")):
+        if (own := at & (series.censored == side)).any():
+            yield trace(kind, label or text, series.time[own], series.observed[own], colour)
+
+
+def _mixed(result: Fit, title: str) -> Iterator[Chart]:
+    """For each series: the first subjects' own fits, the visual predictive check, and the residuals twice."""
+    assert result.curves
+    assert result.subjects
+    assert result.visual_check
+    clock = f"time ({result.time_unit})"
+    for name, check in result.visual_check().items():
+        series, curves, bands = result.series[name], [], []
+        groups, label = np.unique(series.group).tolist(), with_unit(name, series.unit)
+        for colour, group in enumerate(groups[:_FIRST_CURVES]):
+            sampled = series.time[at := series.group == group]
+            times = np.union1d(sampled, np.linspace(min(0, sampled.min()), sampled.max(), 300))
+            curves.append(trace("line", result.subjects[group], times, result.curves(times, group)[name][1], colour))
+            curves += _measured(series, at, result.subjects[group], colour)
+        note = f"the first {_FIRST_CURVES} of {len(groups)} subjects" if len(groups) > _FIRST_CURVES else ""
+        yield chart(clock, label, curves, title=title, note=note, logY=series.is_logarithmic)
+        for colour, level in enumerate(check.percentiles):
+            low, _, high = check.simulated[:, colour]
+            bands.append(trace("band", f"{level}%", check.time, high, colour, lower=_plain(low)))
+            bands.append(trace("marked", f"{level}%", check.time, check.observed[colour], colour))
+        label += ", corrected" if check.is_corrected else ""
+        note = "the data's percentiles, and 95% of simulated studies"
+        yield chart(clock, label, bands, title="Visual predictive check", note=note, logY=series.is_logarithmic)
+        for across, values in ((clock, series.time), (f"typical {with_unit(name, series.unit)}", series.typical)):
+            points = trace("points", "CWRES", np.asarray(values), np.asarray(series.cwres))
+            yield chart(across, "CWRES", [points], fixed="y", legend=False, zero=True)
 
 
 def posterior_charts(result: Fit) -> list[Chart]:

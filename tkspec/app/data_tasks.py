@@ -10,6 +10,7 @@ import numpy as np
 import tkspec
 from tkspec.app import charts
 from tkspec.app.calls import Call
+from tkspec.app.fields import MIXED
 from tkspec.app.model_tasks import as_pane
 from tkspec.data import Table
 from tkspec.data.records import holds_records, read_records
@@ -17,7 +18,7 @@ from tkspec.errors import Message, TkspecError
 from tkspec.fitting.column_matching import match_columns
 from tkspec.fitting.dataset import Dataset
 from tkspec.fitting.error_choice import error_kind
-from tkspec.fitting.grouping import table_for
+from tkspec.fitting.grouping import subject_column, table_for, without_column
 from tkspec.fitting.message_log import MessageLog
 from tkspec.fitting.options import Options, deviation_column
 from tkspec.fitting.record_dataset import read_any, record_roles
@@ -27,7 +28,7 @@ from tkspec.spec import Model
 from tkspec.spec.result_units import with_unit
 
 # Those of a fit that bear on how its table is read.
-OPTIONS = ("sheet", "decimal", "encoding", "origin", "date_order", "map", "weights", "error", "method", "by")
+OPTIONS = ("sheet", "decimal", "encoding", "origin", "date_order", "map", "weights", "error", "method", "by", "subject")
 _SHOWN_ROWS = 200
 _DRAWN_ROWS = 5000
 _DRAWN_COLUMNS = 12
@@ -54,7 +55,8 @@ class Reading:
 
 def reading(call: Call) -> Reading:
     """`call` is the fit that would be made."""
-    model, options = call.document.as_written(), Options(**{k: v for k, v in call.options.items() if k != "by"})
+    model, given = call.document.as_written(), {key: value for key, value in call.options.items() if key != "by"}
+    options = Options(**given, random="all" if given.get("method") in MIXED else None)
     with call.reading() as name:
         table = table_for([model], name, options)
     found = Reading(
@@ -83,13 +85,16 @@ def reading(call: Call) -> Reading:
 def _matched(found: Reading, model: Model, table: Table, options: Options) -> Reading:
     renamed, deviation, messages = options.map or {}, deviation_column(options.weights), MessageLog()
     try:
+        if options.random:
+            renamed = without_column([model], table, renamed, subject_column(model, table, options, messages))
         taken = (_items if found.is_records else _names)(model, table, renamed, deviation)
         found = replace(found, roles={column: taken.get(column, "") for column in table.columns})
         data = read_any(model, table, renamed, deviation, bool(error_kind(model, options)), messages)
     except TkspecError as error:
         return replace(found, problems=error.problems)
     drawn = _subjects(model, data) if found.is_records else []
-    return replace(found, charts=drawn, warnings=tuple(messages.warnings), notes=tuple(messages.notes))
+    warnings = tuple(each for each in messages.warnings if not (options.random and each.code == "groups-pooled"))
+    return replace(found, charts=drawn, warnings=warnings, notes=tuple(messages.notes))
 
 
 def _names(model: Model, table: Table, renamed: Mapping[str, str], deviation: str | None) -> dict[str, str]:

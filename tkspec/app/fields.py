@@ -77,6 +77,7 @@ _THRESHOLD = Field("threshold", "Threshold", hint="none")
 _WINDOW = Field("window", "Window of the TWA", hint="none")
 _ERRORS = {name: name for name in ("constant", "per-series", "proportional", "combined", "lognormal")}
 _METHODS = {"": "Least squares", "likelihood": "Maximum likelihood", "bayes": "Bayes"}
+MIXED = {"focei": "Mixed: FOCE", "laplace": "Mixed: Laplace"}
 _GUIDANCE = {"": "the open one", "focus": "those of FOCUS", "nafta": "those of NAFTA"}
 _ORDERS = {"": "detect", "dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 
@@ -99,7 +100,10 @@ FORMS: dict[str, tuple[Field, ...]] = {
     "uptake": (_UPTAKE, _TIME_UNIT),
     "fit": (
         _choice("guidance", "Model", _GUIDANCE),
-        _choice("method", "Method", _METHODS, "own-model"),
+        _choice("method", "Method", _METHODS | MIXED, "own-model"),
+        Field("random", "Differ between subjects", "names", when="mixed"),
+        Field("correlated", "Estimate their correlations", "check", read=bool, when="mixed"),
+        Field("subject", "Subjects", "select", when="mixed"),
         Field("weights", "Weights", "select", when="own-model"),
         _choice("error", "Errors", {"": "default", **_ERRORS}, "likelihood"),
         _choice("intervals", "Intervals", {"": "Wald", "profile": "profile", "bootstrap": "bootstrap"}, "optimum"),
@@ -140,7 +144,8 @@ def conditions(entries: Mapping[str, str]) -> set[str]:
         found = {guidance, "optimum", *(["likelihood"] if guidance == "focus" else [])}
     else:
         method = entries.get("fit-method") or "least-squares"
-        found = {"own-model", method, "likelihood" if method == "bayes" else "optimum"}
+        found = {"own-model", method, "likelihood" if method in ("bayes", *MIXED) else "optimum"}
+        found |= {"mixed"} if method in MIXED else set()
     return found | ({"bootstrap"} if "optimum" in found and entries.get("fit-intervals") == "bootstrap" else set())
 
 

@@ -178,6 +178,8 @@ def _fit_choices(space: Workspace, state: State, reading: Reading | None) -> Non
     state["options"]["fit-weights"] = list(weights.items())
     by = {each: each for each in (*spare, space.entry("fit-by")) if each}
     state["options"]["fit-by"] = [("", "no, one for all"), *by.items()]
+    subjects = {each: each for each in (*spare, space.entry("fit-subject")) if each}
+    state["options"]["fit-subject"] = [("", "detect"), *subjects.items()]
 
 
 def _jobs(space: Workspace, state: State) -> None:

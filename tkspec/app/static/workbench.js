@@ -115,6 +115,8 @@ function show(state) {
 function goToField(flag) {
   const fields = all("[data-flag]").filter((each) => each.dataset.flag === flag);
   const field = fields.find((each) => each.closest(".view").checkVisibility() && !each.closest("[hidden]"));
+  // A fit's field is hidden until its method is chosen.
+  if (!field && flag !== "--method" && fields.some((each) => each.closest(".form-fit"))) goToField("--method");
   for (let box = field?.closest("details"); box; box = box.parentElement.closest("details")) box.open = true;
   (field?.querySelector("input") ?? field)?.focus();
 }
