@@ -91,7 +91,7 @@ def _fitted(result: Fit, title: str) -> Iterator[Chart]:
     """For each series: the data with the curve and its band, and then the residuals."""
     sampled = np.unique(np.concatenate([each.time for each in result.series.values()]))
     times, log_time = np.union1d(sampled, np.linspace(0, sampled[-1], 300)), False
-    if is_logarithmic(sampled) and (first := sampled[sampled > 0][0]) < sampled[-1] / 1000:
+    if is_logarithmic(sampled) and (first := sampled[sampled > 0][0]) < sampled[-1] / 300:
         times, log_time = np.union1d(times, np.geomspace(first, sampled[-1], 200)), True
     groups = result.groups if len(result.groups) <= _MOST_GROUPS else ()
     bands = [result.band(times, group) for group in range(len(groups))]

@@ -56,7 +56,7 @@ def assessment_blocks(result: Assessment) -> list[Block]:
         # A dose belongs to a compartment, so those that have one stay.
         shown = (*model.outputs, *result.absorbed_dose, *result.organ_dose)
         steady, loss, highs, totals = (_rows(columns, shown) for columns in (steady, loss, highs, totals))
-        every = either("--json and -o FILE.csv give", "to_frame() gives")
+        every = either("A workbook, CSV or JSON file has", "to_frame() gives")
         blocks.append(Text(f"These are the groups and outputs. {every} all {len(model.states)} states too."))
     blocks += [*_section("Steady state and accumulation", steady), *_section("Loss", loss)]
     if half_lives := list(map(number, result.half_lives or ())):
