@@ -6,7 +6,7 @@ design that the algebra does not know.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 
@@ -26,9 +26,39 @@ from tkspec.structure.state_space import Experiment
 from tkspec.system import System
 from tkspec.system.record_variants import with_dose
 
-_STEPS = 1500  # times the square of the number of parameters, for the fit's own work grows like that
-_MOST_STEPS = 300_000
+_STEPS = 4000  # times the square of the number of parameters, for the fit's own work grows like that
+_MOST_STEPS = 600_000
 _MOST_GROUPS = 4
+
+
+def of_curves(problem: Problem, values: Array) -> dict[str, float]:
+    """Without the parameters of the errors. Short decimals keep the exact arithmetic short."""
+    named = zip(problem.transform.names, values.tolist(), problem.of_errors, strict=True)
+    return {name: float(f"{value:.10g}") for name, value, is_of_errors in named if not is_of_errors}
+
+
+def exact_analysis(problem: Problem, unknown: Collection[str], groups: int) -> ExactAnalysis | None:
+    """Of the experiments of at most so many of the data's `groups`. None where the algebra cannot be done quickly."""
+    data, systems, experiments = problem.objective.data, _systems(problem), dict[tuple, Experiment]()
+    for group in np.unique(data.group)[:: -(-len(np.unique(data.group)) // groups)].tolist():
+        observed = tuple(name for name, at in data.series.items() if group in data.group[at])
+        settings = {name: float(values[group]) for name, values in data.settings.items()}
+        for system in systems:
+            experiments[system, observed, *settings.values()] = Experiment(system, observed, settings)
+    steps = min(_STEPS * (2 + len(unknown)) ** 2, _MOST_STEPS)
+    try:
+        return ExactAnalysis(list(experiments.values()), list(unknown), steps) if unknown else None
+    except (Unsupported, OverBudget):
+        return None
+
+
+def _systems(problem: Problem) -> list[System]:
+    """For dose records, one for a single dose into each compartment that they feed."""
+    system, study = problem.system, problem.objective.data.study
+    if not study or not study.has_dose.any():
+        return [system]
+    kinds = set(zip(study.into[study.has_dose].tolist(), study.rate[study.has_dose].clip(max=0).tolist(), strict=True))
+    return [system_of(variant_of(with_dose, system.model, state, 1.0, rate)) for state, rate in sorted(kinds)]
 
 
 class Equivalents:
@@ -36,35 +66,12 @@ class Equivalents:
         self.problem, self.inference = problem, inference
         self.names = inference.search.transform.names
         self.fitted = dict(zip(self.names, inference.values.tolist(), strict=True))
-        # Short decimals keep the exact arithmetic short.
-        of_curves = (name for name, is_of_errors in zip(self.names, problem.of_errors, strict=True) if not is_of_errors)
-        self.values = {name: float(f"{self.fitted[name]:.10g}") for name in of_curves}
+        self.values = of_curves(problem, inference.values)
         self.open = {name for name, is_open in zip(self.names, inference.unidentifiable, strict=True) if is_open}
 
     @cached_property
     def _exact(self) -> ExactAnalysis | None:
-        data, experiments = self.problem.objective.data, dict[tuple, Experiment]()
-        for group in np.unique(data.group)[:: -(-len(np.unique(data.group)) // _MOST_GROUPS)].tolist():
-            observed = tuple(name for name, at in data.series.items() if group in data.group[at])
-            settings = {name: float(values[group]) for name, values in data.settings.items()}
-            for system in self._systems:
-                experiments[system, observed, *settings.values()] = Experiment(system, observed, settings)
-        steps = min(_STEPS * (2 + len(self.values)) ** 2, _MOST_STEPS)
-        try:
-            return ExactAnalysis(list(experiments.values()), list(self.values), steps) if self.values else None
-        except (Unsupported, OverBudget):
-            return None
-
-    @cached_property
-    def _systems(self) -> list[System]:
-        """For dose records, one for a single dose into each compartment that they feed."""
-        system, study = self.problem.system, self.problem.objective.data.study
-        if not study or not study.has_dose.any():
-            return [system]
-        kinds = set(
-            zip(study.into[study.has_dose].tolist(), study.rate[study.has_dose].clip(max=0).tolist(), strict=True)
-        )
-        return [system_of(variant_of(with_dose, system.model, state, 1.0, rate)) for state, rate in sorted(kinds)]
+        return exact_analysis(self.problem, self.values, _MOST_GROUPS)
 
     def combinations(self) -> list[tuple[str, float, float | None]]:
         """Of the parameters that cannot be identified: each with its value and its standard error."""

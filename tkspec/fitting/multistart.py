@@ -19,6 +19,8 @@ from tkspec.fitting.transforms import DECADES
 _DRAWS_PER_START = 32
 _MOST_INTERVALS = 60
 _MOST_RESCALINGS = 10
+_PERFECT = 1e-12  # a cost
+_FAINT = 1e-3  # of the largest effect of a parameter
 
 
 class Multistart:
@@ -52,6 +54,7 @@ class Multistart:
         if starts > 1:
             self._vary_errors()
             self._retreat()
+            self._revive(3 * starts)
             for index, values in [*self.breaks.items()] * min(len(self.breaks), 2):
                 self._cross(index, values)
         self._warn(starts, messages)
@@ -83,7 +86,7 @@ class Multistart:
         if not self.found:
             return True
         best = self.found[0]
-        is_perfect = self.search.objective.errors.magnitude(best.cost) < 1e-12
+        is_perfect = self.search.objective.errors.magnitude(best.cost) < _PERFECT
         return not is_perfect and sum(self.search.matches(each, best, 1e-3) for each in self.found) < 2
 
     def _warn(self, starts: int, messages: MessageLog) -> None:
@@ -138,6 +141,21 @@ class Multistart:
         is_far = (excess > 0) & transform.is_logarithmic & ~transform.is_amplitude & ~self.of_errors
         if is_far.sum() > 1:
             self._descend(x - np.outer(excess[is_far].min() + np.array([1, 4]), is_far))
+
+    def _revive(self, count: int) -> None:
+        """Where parameters have lost their effect, a part of the model has dropped out, and no descent brings it back.
+
+        They are drawn anew. The draws are not screened, for the best of them would be those that change nothing.
+        """
+        search, before, descents = self.search, self.found, self.descents
+        effects = np.linalg.norm(before[0].jacobian, axis=0) * ~self.of_errors
+        is_lost = (effects < _FAINT * effects.max()) & search.transform.is_logarithmic & ~self.of_errors
+        if is_lost.any() and search.objective.errors.magnitude(before[0].cost) > _PERFECT:
+            self._descend(np.where(is_lost, search.transform.draw(count, self.random), before[0].x))
+            if search.matches(before[0], self.found[0], 1e-3):
+                self.found, self.descents = before, descents
+            else:
+                self._vary_errors()
 
     def _rescale(self) -> None:
         """A parameter may turn out far smaller than its start suggested. It is then searched on its own scale."""
