@@ -55,6 +55,12 @@ def test_thousands_of_sets_with_a_source_that_ends(level, fading, count, method)
     np.testing.assert_allclose(tkspec.compile(model, method).solve(times, {"k": k[:, 0]})[..., 0], expected, rtol=1e-12)
 
 
+def test_one_set_among_thousands_that_overflows_is_found():
+    model = oracle.model(parameters={"dose": 1}, compartments=["a"], exposures={"food": {"into": "a", "level": "dose"}})
+    found = tkspec.compile(model).attempt(np.linspace(0, 1000, 50), {"dose": np.append(np.ones(3000), 1e306)})
+    assert np.flatnonzero(found.status).tolist() == [3000]
+
+
 @pytest.mark.parametrize("wobble", [0, 1e-14, 1e-11, 1e-7])
 @pytest.mark.parametrize("sets", [1, 50])
 def test_times_that_are_only_nearly_even_after_a_late_dose(wobble, sets, method, target):

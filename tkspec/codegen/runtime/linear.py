@@ -39,8 +39,10 @@ class LinearSystem:
 
     def states(self, times: Array, out: Array) -> None:
         schedule, _, starts = self._at_events(times[-1].max())
+        self.recurrence.finite_times = 0
         self._from_events(starts, *schedule.locate(times), out, integral=False)
-        _check_finite(out)
+        if self.recurrence.finite_times < len(times):
+            _check_finite(out)
 
     def integrals(self, times: Array, out: Array) -> None:
         schedule, _, starts = self._at_events(times[-1].max())

@@ -5,7 +5,7 @@ That matrix has no negative entry, so the error grows only with the number of st
 
 from __future__ import annotations
 
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from tkspec.codegen.runtime.protocols import Propagator
 RESTART = 128  # the most steps from a value that was calculated directly
 AT_ONCE = 2**17  # numbers, which stay in the processor's cache
 STEPWISE_SETS = 2048  # with so many, a call for each step costs less than squaring the matrix
+HELD_STEPS = 9  # that are turned into rows of the result together; more would be too many streams for the cache
 
 
 def is_on_grid(offset: Value, elapsed: Value, fastest: float, size: int) -> Value:
@@ -32,6 +33,7 @@ class Recurrence:
     def __init__(self, propagator: Propagator) -> None:
         self.propagator, self.step = propagator, 0.0
         self.squares: list[Array] = []
+        self.finite_times = 0  # counts the outputs that need no check for an overflow
 
     def advance(self, start: Array, elapsed: Array, out: Array) -> bool:
         """Do what the propagator does for one start, if the times are equally spaced and that saves work."""
@@ -51,7 +53,7 @@ class Recurrence:
         if sets >= STEPWISE_SETS and is_lengthwise(firsts):
             for run in range(firsts.shape[1]):
                 target = out[:, run * length : (run + 1) * length]
-                target[:] = self._by_steps(firsts[:size, run], target.shape[1], rows if is_steady else size)[:rows]
+                self._by_steps(firsts[:size, run], rows if is_steady else size, target)
             return True
         while 2 ** len(self.squares) < length:
             self.squares.append(multiply_sets(last := self.squares[-1], last, np.empty_like(last)))
@@ -76,19 +78,23 @@ class Recurrence:
                 return True
         return False
 
-    def _by_steps(self, first: Array, length: int, moving: int) -> Array:
-        """The first `moving` states after 0 to `length` - 1 steps, as [state, step, set]. The others stay level."""
+    def _by_steps(self, first: Array, moving: int, out: Array) -> None:
+        """Fill `out[state, step, set]`, from `first` on. The states past the `moving` ones keep their level."""
         columns = self.squares[0][:moving].swapaxes(0, 1)
         fed = sum(columns[source] * first[source] for source in range(moving, len(first)))
-        found = np.empty((length + 1, moving, first.shape[1]), first.dtype)
-        found[0], term = first[:moving], found[length]
-        for before, after in pairwise(found[:length]):
-            np.multiply(columns[0], before[0], out=after)
-            for state in range(1, moving):
-                after += np.multiply(columns[state], before[state], out=term)
-            if moving < len(first):
-                after += fed
-        return found[:length].swapaxes(0, 1)
+        found = np.empty((HELD_STEPS + 1, moving, first.shape[1]), first.dtype)
+        found[0], before, term = first[:moving], found[0], found[HELD_STEPS]
+        for begin in range(0, out.shape[1], HELD_STEPS):
+            held = found[: min(HELD_STEPS, out.shape[1] - begin)]
+            for after in held if begin else held[1:]:
+                np.multiply(columns[0], before[0], out=after)
+                for state in range(1, moving):
+                    after += np.multiply(columns[state], before[state], out=term)
+                if moving < len(first):
+                    after += fed
+                before = after
+            out[:, begin : begin + HELD_STEPS] = held.swapaxes(0, 1)[: len(out)]
+        self.finite_times += out.shape[1] * bool(np.isfinite(before).all())  # no later step would have undone one
 
     def _by_doubling(self, firsts: Array, sets: slice, length: int, moving: int) -> Array:
         """Each of `firsts` after 0 to `length` - 1 steps, as [state, step, first, set].
