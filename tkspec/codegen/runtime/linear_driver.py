@@ -44,9 +44,13 @@ PROGRAM_NAMES = *LINEAR_KERNELS, *PROGRAM_COUNTS, "current", "given", "tile"
 PROGRAM_FIELDS = np.dtype([(name, np.int64) for name in PROGRAM_NAMES])
 
 
+def fill_lanes(v: Array, first: int, width: int, value: float) -> None:
+    for lane in range(width):
+        v[np.uintp(first + lane)] = value
+
+
 def fill_row(v: Array, row: int, value: float) -> None:
-    for lane in range(RUNS):
-        v[row * RUNS + lane] = value
+    fill_lanes(v, row * RUNS, RUNS, value)
 
 
 def fill_slots(kernel: int, v: Array, first: int, count: int) -> None:
@@ -58,8 +62,12 @@ def prepare_runs(at: Any, v: Array, given: Array, seeds: Array, sets: Array, fir
     """Gives the fastest rate of any sound run."""
     for parameter in range(len(given)):
         row = (at.given + 2 * parameter) * RUNS
-        for lane in range(RUNS):
-            v[row + lane] = given[parameter, min(sets[lane], given.shape[1] - 1)]
+        if not len(seeds) and first + RUNS <= given.shape[1]:
+            for lane in range(RUNS):
+                v[np.uintp(row + lane)] = given[parameter, np.uintp(first + lane)]
+        else:
+            for lane in range(RUNS):
+                v[row + lane] = given[parameter, min(sets[lane], given.shape[1] - 1)]
         for lane in range(RUNS if len(seeds) else 0):
             v[row + RUNS + lane] = 1.0 if seeds[(first + lane) % len(seeds)] == parameter else 0.0
     call_address(at.prepare, v)
@@ -76,24 +84,31 @@ def prepare_runs(at: Any, v: Array, given: Array, seeds: Array, sets: Array, fir
     return fastest
 
 
-def enter_event(at: Any, v: Array, table: Array, row: int, column: int, lane: int) -> None:
-    """Add what a row of the table brings to the current states, and make that the latest event."""
+def enter_event(at: Any, v: Array, table: Array, row: int, column: int, lane: int, width: int) -> None:
+    """Add what a row of the table brings to the current states of `width` lanes, and make that their latest event."""
     for plane in range(at.planes):
         place, has = plane * RUNS + lane, plane < len(table)
         for field in range(2):
-            v[(EVENT + 2 * field) * RUNS + place] = table[plane, field, row, column] if has else 0.0
+            instant = table[plane, field, row, column] if has else 0.0
+            fill_lanes(v, (EVENT + 2 * field) * RUNS + place, width, instant)
         for i in range(at.carried):
-            held = 0.0 if at.states <= i < at.size else v[(at.current + 2 * i) * RUNS + place]
             brought = table[plane, 2 + i, row, column] if has and i < at.size else 0.0
-            v[(AFTER_EVENT + 2 * i) * RUNS + place] = held + brought
+            before, after = (at.current + 2 * i) * RUNS + place, (AFTER_EVENT + 2 * i) * RUNS + place
+            fill_lanes(v, after, width, brought)
+            if not at.states <= i < at.size:
+                for each in range(width):
+                    v[np.uintp(after + each)] += v[np.uintp(before + each)]
 
 
-def pass_events(at: Any, v: Array, table: Array, times: Array, time: int, lanes: Array) -> tuple[float, float]:
-    """Take each run through its events up to an output. Gives the latest event and the next one of any run."""
+def pass_events(at: Any, v: Array, table: Array, times: Array, time: int, lanes: Array, width: int) -> Any:
+    """Take each run through its events up to an output. Gives the latest event and the next one of any run.
+
+    `width` lanes in a row have the same events and times.
+    """
     sets, columns, rows = lanes[0], lanes[1], lanes[2]
     while True:
         latest, soonest, is_moving = 0.0, math.inf, False
-        for lane in range(RUNS):
+        for lane in range(0, RUNS, width):
             row, column = rows[lane], columns[lane]
             following = table[0, 0, row + 1, column] if row + 1 < table.shape[2] else math.inf
             latest, soonest = max(latest, table[0, 0, row, column]), min(soonest, following)
@@ -102,16 +117,16 @@ def pass_events(at: Any, v: Array, table: Array, times: Array, time: int, lanes:
             for plane in range(at.planes):
                 for field in range(2):
                     aim = table[plane, field, row + lanes[3, lane], column] if plane < len(table) else 0.0
-                    v[(AIM + 2 * field + plane) * RUNS + lane] = aim
+                    fill_lanes(v, (AIM + 2 * field + plane) * RUNS + lane, width, aim)
         if not is_moving:
             for row in range(AIM, EVENT):
                 fill_row(v, row, 0.0)
             return latest, soonest
         fill_slots(at.advance, v, TILE, 1)
-        for lane in range(RUNS):
+        for lane in range(0, RUNS, width):
             if lanes[3, lane]:
                 rows[lane] += 1
-                enter_event(at, v, table, rows[lane], columns[lane], lane)
+                enter_event(at, v, table, rows[lane], columns[lane], lane, width)
 
 
 def is_even(times: Array, time: int, later: int) -> bool:
@@ -204,6 +219,7 @@ def run_linear(
     at, directions, failures = program[0], max(len(seeds), 1), 0
     v = memory[-np.int64(memory.ctypes.data) % 64 // 8 :]
     runs, is_shared, step = len(values) * directions, times.shape[1] == 1, -1.0
+    is_alike = is_shared and table.shape[3] == 1
     for time in range(len(times) if len(values) == 1 else 0):  # nothing has checked the times of a single set
         if not times[time, 0] >= (times[time - 1, 0] if time else 0.0):
             return 1
@@ -219,8 +235,10 @@ def run_linear(
             for lane in range(0 if is_shared else RUNS):
                 latest[time] = max(latest[time], times[time, lanes[0, lane]])
         fastest = prepare_runs(at, v, given, seeds, lanes[0], first, latest[len(times) - 1] * SIMULTANEOUS**2)
-        for lane in range(RUNS):
-            enter_event(at, v, table, 0, lanes[1, lane], lane)
+        if is_alike:
+            enter_event(at, v, table, 0, 0, 0, RUNS)
+        for lane in range(0 if is_alike else RUNS):
+            enter_event(at, v, table, 0, lanes[1, lane], lane, 1)
         time, steps, last, formed, event = 0, 0, -1, -1.0, 0.0
         while time < len(times):
             slot = time % TILE
@@ -232,7 +250,10 @@ def run_linear(
                 fill_slots(at.step, v, slot, count)
             else:
                 if time > last:
-                    event, following = pass_events(at, v, table, times, time, lanes)
+                    if is_alike:  # a width that is known to the compiler gives vector code
+                        event, following = pass_events(at, v, table, times, time, lanes, RUNS)
+                    else:
+                        event, following = pass_events(at, v, table, times, time, lanes, 1)
                     last = last_before(latest, time, following)
                 end, most = time, min(last, time + TILE - 1 - slot)
                 while end < most and not (is_shared and end + 2 <= last and is_even(latest, end, 1)):
@@ -258,7 +279,7 @@ def run_linear(
 
 @cache
 def compiled_run() -> Any:
-    shared = [fill_row, fill_slots, prepare_runs, enter_event, pass_events, set_aims, give_tile]
+    shared = [fill_lanes, fill_row, fill_slots, prepare_runs, enter_event, pass_events, set_aims, give_tile]
     shared += [is_on_grid, is_even, steps_on_grid, even_steps, last_before]
     for function in shared:
         register_jitable(**BARE, forceinline=True)(function)
