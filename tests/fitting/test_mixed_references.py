@@ -101,7 +101,7 @@ def test_warfarin(reference, off):
     assert_published(result, folder / "estimates.csv", found)
 
 
-@pytest.mark.parametrize(("method", "off"), [("focei", 1), ("focei", 10), ("laplace", 1)])
+@pytest.mark.parametrize(("method", "off"), [("focei", 1), ("focei", 10), ("laplace", 10)])
 def test_theophylline(reference, method, off):
     folder = reference / "populations" / "theophylline"
     records = rows(folder / "data_events.csv")
