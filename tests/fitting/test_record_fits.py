@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -134,3 +135,13 @@ def test_a_trial_with_an_absurd_lag_does_not_stop_the_others():
     usual, absurd = predictor.predict(np.array([[1, 10, 2], [1, 10, 1e12]])).value
     assert usual == pytest.approx(10 * np.exp(-np.array([1.1, 0.1, 0.3])) / -np.expm1(-1.2), 1e-10)
     assert np.isnan(absurd).all()
+
+
+@pytest.mark.parametrize("by", [None, "ID"])
+def test_a_report_describes_the_model_with_a_dose_like_the_first(by):
+    page = tkspec.report(BOLUS, SINGLE, by=by)
+    assert "100 into central" in page
+    assert "Identifiability" in page
+    # The dose over the clearance: the estimate, or with groups the model's own.
+    integral = re.search(r'Commitments.*?<td>dv</td><td class="number">([\d.]+)', page, re.DOTALL)[1]
+    assert float(integral) == pytest.approx(50 if by else 100, 1e-5)

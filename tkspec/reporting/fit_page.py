@@ -20,9 +20,14 @@ def leading_blocks(result: Fit | GroupedFits) -> list[Block]:
     return [Text(fits.description(result)), table, *fits.spread_blocks(result), warnings]
 
 
-def described_model(result: Fit) -> Model:
-    """The fitted model. If its doses all came from records, it gets one like the first, and so has curves."""
-    return with_dose(result.model, *result.first_dose) if result.first_dose else result.model
+def described_model(model: Model, fitted: Fit) -> tuple[Model, list[str]]:
+    """If its doses all came from records, it gets one like the first, and so has curves. A remark then says so."""
+    if not fitted.first_dose:
+        return model, []
+    name = model.states[fitted.first_dose[0]]
+    amount = f"{fitted.first_dose[1]:g} {model.units.get(name, '')}".strip()
+    remark = f"The curves and all that follows them are for one dose like the records' first: {amount} into {name}."
+    return with_dose(model, *fitted.first_dose), [remark]
 
 
 def detail_blocks(result: Fit | GroupedFits) -> list[Block]:

@@ -93,12 +93,15 @@ def _page(
             fix="Give the data too.",
             code="conflicting-options",
         )
+    remarks = [] if described is given else ["Fitted parameters have their estimates, here and below."]
+    if fitted:
+        described, of_dose = fit_page.described_model(described, fitted)
+        remarks += of_dose
     derived = derive(described)
     graph = flow_graph(derived.system)
     if described.parameters:
-        estimated = [] if described is given else ["Fitted parameters have their estimates, here and below."]
         _, table, *rest = derivations.parameter_blocks(described)
-        sections = {"Parameters": as_html([table, Notes(_overrides(given) + estimated), *rest])} | sections
+        sections = {"Parameters": as_html([table, Notes(_overrides(given) + remarks), *rest])} | sections
     if given.looked_up:
         sections["Nuclide data"] = as_html([Notes(given.looked_up)])
     sections["Mathematics"] = as_html(derivations.mathematics(derived), deeper=1)
