@@ -13,6 +13,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def joined(names: Iterable[str]) -> str:
+    """Such as "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def in_rows(lines: Iterable[int]) -> str:
     """Such as "row 4" or "rows 2-5, 9"."""
     ordered = sorted(set(lines))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tkspec.data.wording import joined
 from tkspec.errors import Message, option
 from tkspec.fitting.equivalents import Equivalents
 from tkspec.fitting.error_model import LeastSquares
@@ -54,10 +55,7 @@ def _equal_minima(inference: Inference, solutions: list[np.ndarray]) -> Iterator
 
 
 def _listing(inference: Inference, chosen: np.ndarray) -> str:
-    *others, last = (
-        name for name, is_chosen in zip(inference.search.transform.names, chosen, strict=True) if is_chosen
-    )
-    return f"{', '.join(others)} and {last}" if others else last
+    return joined(name for name, is_chosen in zip(inference.search.transform.names, chosen, strict=True) if is_chosen)
 
 
 def _unidentifiable(inference: Inference, equivalents: Equivalents) -> Iterator[Message]:

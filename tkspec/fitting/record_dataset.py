@@ -79,13 +79,17 @@ def first_dose(model: Model, data: Dataset) -> tuple[int, float, float] | None:
     return int(study.into[row]), float(study.amount[row]), float(study.rate[row])
 
 
+def dose_in_words(model: Model, dose: tuple[int, float, float]) -> str:
+    name = model.states[dose[0]]
+    amount = f"{dose[1]:g} {model.units.get(name, '')}".strip()
+    return f"{amount} into {name}"
+
+
 def with_first_dose(model: Model, data: Dataset, messages: MessageLog) -> Model:
     """Such a model has endpoints only if it is given one."""
     if not (dose := first_dose(model, data)):
         return model
-    name = model.states[dose[0]]
-    amount = f"{dose[1]:g} {model.units.get(name, '')}".strip()
-    messages.note(f"endpoints are for one dose like the first: {amount} into {name}", code="endpoint-settings")
+    messages.note(f"endpoints are for one dose like the first: {dose_in_words(model, dose)}", code="endpoint-settings")
     return variant_of(with_dose, model, *dose)
 
 

@@ -46,7 +46,7 @@ def descend(
             break
         cost, residuals, jacobian = (each[rows] for each in here)
         step = _bounded_step(residuals, jacobian, low[rows] - x[rows], high[rows] - x[rows], radius[rows])
-        change = _times(jacobian, step)
+        change = times(jacobian, step)
         expected, length = -np.sum(change * (2 * residuals + change), 1), np.sqrt(np.sum(step**2, 1))
         moved = (x[rows] + step).clip(low[rows], high[rows])
         trial = quadratic(moved, rows)
@@ -60,18 +60,18 @@ def descend(
     return Descents(x, here, ~is_active)
 
 
-def _times(matrices: Array, vectors: Array) -> Array:
+def times(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
 def _bounded_step(residuals: Array, jacobian: Array, down: Array, up: Array, radius: Array) -> Array:
     """A coordinate that would pass its bound is held there, and the others are worked out again."""
-    gradient = _times(jacobian.mT, residuals)
+    gradient = times(jacobian.mT, residuals)
     is_free = ~(((down >= 0) & (gradient > 0)) | ((up <= 0) & (gradient < 0)))
     down, up = (np.where(abs(gap) > _NEAR, _APPROACH * gap, gap) for gap in (down, up))
     step = np.zeros_like(gradient)
     for _ in range(3):
-        rest = residuals + _times(jacobian, step * ~is_free)
+        rest = residuals + times(jacobian, step * ~is_free)
         wanted = np.where(is_free, _step(rest, jacobian * is_free[:, None], radius), step)
         step = wanted.clip(down, up)
         if not (is_held := step != wanted).any():
@@ -84,7 +84,7 @@ def _step(residuals: Array, jacobian: Array, radius: Array) -> Array:
     """The least |residuals + jacobian step| within the radius. Newton's method finds the damping from below."""
     left, strengths, right = np.linalg.svd(jacobian, full_matrices=False)
     is_felt = strengths > np.maximum(1e-11 * strengths[:, :1], 1e-100)
-    pull, curvature = strengths * _times(left.mT, residuals) * is_felt, np.where(is_felt, strengths**2, 1)
+    pull, curvature = strengths * times(left.mT, residuals) * is_felt, np.where(is_felt, strengths**2, 1)
     radius = radius[:, None]
     damping = np.max(abs(pull) / radius - curvature, 1, keepdims=True, initial=0)
     for _ in range(6):
@@ -94,4 +94,4 @@ def _step(residuals: Array, jacobian: Array, radius: Array) -> Array:
             break
         slope = np.sum(parts**2 / (curvature + damping), 1, keepdims=True)
         damping = damping + is_long * (np.sqrt(squared) / radius - 1) * squared / np.where(is_long, slope, 1)
-    return -_times(right.mT, parts)
+    return -times(right.mT, parts)

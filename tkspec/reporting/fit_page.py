@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from tkspec.fitting import Fit, GroupedFits
+from tkspec.fitting.record_dataset import dose_in_words
 from tkspec.reporting import fits
 from tkspec.reporting.blocks import Block, Notes, Text
 from tkspec.spec import Model
@@ -24,9 +25,8 @@ def described_model(model: Model, fitted: Fit) -> tuple[Model, list[str]]:
     """If its doses all came from records, it gets one like the first, and so has curves. A remark then says so."""
     if not fitted.first_dose:
         return model, []
-    name = model.states[fitted.first_dose[0]]
-    amount = f"{fitted.first_dose[1]:g} {model.units.get(name, '')}".strip()
-    remark = f"The curves and all that follows them are for one dose like the records' first: {amount} into {name}."
+    dose = dose_in_words(model, fitted.first_dose)
+    remark = f"The curves and all that follows them are for one dose like the records' first: {dose}."
     return with_dose(model, *fitted.first_dose), [remark]
 
 

@@ -156,7 +156,5 @@ class LinearSystem:
 
 
 def _check_finite(values: Array) -> None:
-    """No state is negative, and the largest is found sooner than the sum."""
-    size = abs(values.sum()) if values.dtype.kind == "c" else values.max(initial=0)
-    if not size < np.inf and (is_lost := ~np.isfinite(values.sum((0, 1)))).any():
+    if not abs(values.sum()) < np.inf and (is_lost := ~np.isfinite(values.sum((0, 1)))).any():
         raise about(is_lost, "the solution overflows for these parameter values and times")

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
-from tkspec.data.wording import counted, quoted
+from tkspec.data.wording import counted, joined, quoted
 from tkspec.errors import Message, option
 from tkspec.fitting.mixed.marginal import FLATTEST
 from tkspec.fitting.results import Estimate
@@ -35,7 +35,7 @@ def population_warnings(fit: Population, parameters: dict[str, Estimate]) -> Ite
         yield Message(text, fix=f"Use {option('covariance', 'hessian')}.", code="few-subjects")
     if fit.unidentifiable.any():
         yield Message(
-            f"the data cannot identify {_listed(names[fit.unidentifiable])}: other values fit equally well, so no "
+            f"the data cannot identify {joined(names[fit.unidentifiable])}: other values fit equally well, so no "
             "standard error is given; fix a parameter, or use a simpler model",
             code="unidentifiable",
         )
@@ -44,15 +44,10 @@ def population_warnings(fit: Population, parameters: dict[str, Estimate]) -> Ite
         yield Message(text, code="on-bound")
     is_poor = [(each.se or 0) > abs(each.value or 0) for each in parameters.values()] & (transform.lower >= 0)
     if is_poor.any():
-        text = f"the data determine {_listed(names[is_poor])} poorly: the standard error exceeds the estimate"
+        text = f"the data determine {joined(names[is_poor])} poorly: the standard error exceeds the estimate"
         yield Message(text, code="poorly-determined")
     yield from _variances(fit)
     yield from _beyond_bounds(fit)
-
-
-def _listed(names: Iterable[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _convergence(fit: Population) -> Iterator[Message]:
@@ -91,20 +86,20 @@ def _variances(fit: Population) -> Iterator[Message]:
     names, is_void = np.array(fit.problem.random), np.diag(fit.omega) == 0
     if is_void.any():
         yield Message(
-            f"the variance of {_listed(names[is_void])} is 0: the data show no variation between subjects in it, so "
+            f"the variance of {joined(names[is_void])} is 0: the data show no variation between subjects in it, so "
             f"it has no standard error; leave it out of {option('random')}",
             code="no-variance",
         )
     kept = fit.omega[np.ix_(~is_void, ~is_void)]
     if len(kept) and np.linalg.eigvalsh(kept / np.sqrt(np.outer(np.diag(kept), np.diag(kept))))[0] < 1e-6:
         yield Message(
-            f"the effects on {_listed(names[~is_void])} are perfectly correlated, so that one follows from the rest; "
+            f"the effects on {joined(names[~is_void])} are perfectly correlated, so that one follows from the rest; "
             f"the data do not support {option('correlated')} with so many effects",
             code="singular-omega",
         )
     gradients = np.diagonal(fit.omega_gradients).T
     if (is_open := np.array([fit.is_open(each) for each in gradients])).any():
-        text = f"the data cannot identify the variance of {_listed(names[is_open])}, so no standard error is given"
+        text = f"the data cannot identify the variance of {joined(names[is_open])}, so no standard error is given"
         yield Message(text, code="unidentifiable")
 
 

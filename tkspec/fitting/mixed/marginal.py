@@ -13,6 +13,7 @@ import numpy as np
 
 from tkspec.codegen.runtime.arrays import Array
 from tkspec.fitting.mixed.subjects import Subjects, Sums
+from tkspec.fitting.trust_region import times
 
 # Where a mode is flat, Laplace's ln det falls without end, though the integral does not, and a search would run there.
 # So below this share of the effects' own precision, the logarithm of an eigenvalue levels off.
@@ -43,10 +44,6 @@ class Evaluation(NamedTuple):
         """As a batch of one."""
         modes = Modes._make(each[index : index + 1] for each in self.modes)
         return Evaluation._make([*(each[index : index + 1] for each in self[:-1]), modes])
-
-
-def times(matrices: Array, vectors: Array) -> Array:
-    return (matrices @ vectors[..., None])[..., 0]
 
 
 def solved(matrices: Array, vectors: Array) -> Array:
